@@ -1,0 +1,1 @@
+"""Realized covariances, SV-POET forecasts and minimum-variance backtests on Dask."""

@@ -1,0 +1,1 @@
+"""Whole jobs, as Python users and the command line call them."""

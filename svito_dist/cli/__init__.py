@@ -1,0 +1,1 @@
+"""The svito command: parse, call the library, print."""

@@ -1,0 +1,1 @@
+"""The stored cube of daily covariances."""

@@ -1,0 +1,29 @@
+"""The errors that the package raises on purpose. Each message names the cause and the cure."""
+
+
+class SvitoError(Exception):
+    """Base of every error below. The command line prints it as one message and exits with 2."""
+
+
+class SettingsError(SvitoError, ValueError):
+    """An argument, flag or study key is unknown, out of range or at odds with the data."""
+
+
+class DataError(SvitoError, ValueError):
+    """An input is missing, malformed or ambiguous."""
+
+
+class StoreError(SvitoError):
+    """A cube or result is unfinished, damaged, locked, too new, or was made from something else."""
+
+
+class ClusterError(SvitoError):
+    """The cluster is unreachable, has no workers, or cannot hold the job."""
+
+
+class InfeasibleError(SvitoError, ValueError):
+    """No portfolio meets the constraints."""
+
+
+class NumericalError(SvitoError):
+    """A fit or a solver gave no usable answer."""

@@ -1,0 +1,1 @@
+"""From past days to tomorrow's covariance."""

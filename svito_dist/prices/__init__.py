@@ -1,0 +1,1 @@
+"""From price files to one day's returns on a grid."""

@@ -1,0 +1,1 @@
+"""From one day's returns to that day's covariance."""

@@ -1,0 +1,1 @@
+"""The stored outcome of a backtest."""

@@ -1,0 +1,1 @@
+"""Losses, comparison tests and summary tables."""

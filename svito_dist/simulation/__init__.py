@@ -1,0 +1,1 @@
+"""Simulated markets and the paper's Monte Carlo study."""

@@ -1,0 +1,1 @@
+"""Bytes on disk or S3: locations, checksummed day chunks, completion records and locks."""

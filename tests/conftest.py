@@ -1,0 +1,41 @@
+"""Fixtures for all tests."""
+
+from pathlib import Path
+
+import pytest
+from distributed import Client, LocalCluster
+from threadpoolctl import threadpool_limits
+
+SHARED_DATA = Path(__file__).parents[2] / "shared" / "data"
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _one_blas_thread():
+    with threadpool_limits(1):
+        yield
+
+
+@pytest.fixture(scope="session")
+def shared_data():
+    if not SHARED_DATA.is_dir():
+        pytest.skip("the real prices in ../shared/data are absent")
+    return SHARED_DATA
+
+
+@pytest.fixture(scope="session")
+def _cluster():
+    with LocalCluster(
+        n_workers=2,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
+        worker_dashboard_address="127.0.0.1:0",
+    ) as cluster:
+        yield cluster
+
+
+@pytest.fixture(scope="module")
+def client(_cluster):
+    """The current client, on one cluster for the whole run, so that library calls start none of their own."""
+    with Client(_cluster) as client:
+        yield client
