@@ -1,0 +1,1 @@
+"""Starting, reaching, checking and watching Dask clusters."""

@@ -1,0 +1,131 @@
+"""The embedded cluster: worker processes on this machine, reachable on loopback alone."""
+
+import logging
+import os
+import signal
+import sys
+import tempfile
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from importlib.machinery import ModuleSpec
+from multiprocessing import resource_tracker
+
+import dask
+from dask.system import CPU_COUNT
+from distributed import LocalCluster, Security
+
+from svito_dist.errors import ClusterError
+
+LOOPBACK = "127.0.0.1"
+DASHBOARD = f"{LOOPBACK}:8787"
+
+WORKER_ENVIRONMENT = {
+    "OMP_NUM_THREADS": "1",
+    "OPENBLAS_NUM_THREADS": "1",
+    "MKL_NUM_THREADS": "1",
+    "VECLIB_MAXIMUM_THREADS": "1",
+    # Under Dask's own threshold of 64 KiB, glibc maps and zeroes fresh pages for every temporary array.
+    "MALLOC_TRIM_THRESHOLD_": str(128 << 20),
+    "MALLOC_MMAP_THRESHOLD_": str(32 << 20),
+}
+
+# A task's arrays cannot spill and its result is tiny, so a paused worker would have nothing to free and never wake.
+WORKER_CONFIG = {
+    "distributed.worker.memory.target": False,
+    "distributed.worker.memory.spill": False,
+    "distributed.worker.memory.pause": False,
+    "distributed.admin.tick.limit": "1h",
+}
+
+
+@contextmanager
+def embedded_cluster(
+    workers: int | None = None,
+    *,
+    memory: int | None = None,
+    dashboard: str = DASHBOARD,
+    security: Security | None = None,
+) -> Iterator[LocalCluster]:
+    """`workers` processes of one thread, with `memory` bytes each. By default they share all cores and memory."""
+    with ExitStack() as stack:
+        stack.enter_context(dask.config.set(WORKER_CONFIG))
+        stack.enter_context(_worker_environment())
+        stack.enter_context(_main_module_hidden())
+        scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="svito-", ignore_cleanup_errors=True))
+        with _interrupts_blocked(), any_dashboard_port():
+            try:
+                cluster = LocalCluster(
+                    n_workers=workers or CPU_COUNT,
+                    threads_per_worker=1,
+                    processes=True,
+                    host=LOOPBACK,
+                    dashboard_address=dashboard,
+                    security=security,
+                    silence_logs=logging.CRITICAL + 1,
+                    local_directory=scratch,
+                    **({"memory_limit": memory} if memory else {}),
+                )
+            except (RuntimeError, OSError) as error:
+                raise ClusterError(
+                    f"The local workers did not start: {error.__cause__ or error}. Try fewer with --workers."
+                ) from error
+            stack.callback(cluster.close)
+        yield cluster
+
+
+@contextmanager
+def any_dashboard_port() -> Iterator[None]:
+    """Dask takes a free port when the one asked for is busy. The link is printed, so its warning adds nothing."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", message=r"Port \d+ is already in use")
+        yield
+
+
+@contextmanager
+def _worker_environment() -> Iterator[None]:
+    """Workers, restarted ones too, inherit this process's environment. Dask also adds to it, and never cleans up."""
+    names = {*WORKER_ENVIRONMENT, *dask.config.get("distributed.nanny.pre-spawn-environ"), "PYTHONHASHSEED"}
+    before = {name: os.environ.get(name) for name in names}
+    os.environ.update(WORKER_ENVIRONMENT)
+    try:
+        yield
+    finally:
+        for name, value in before.items():
+            if value is None:
+                os.environ.pop(name, None)
+            else:
+                os.environ[name] = value
+
+
+@contextmanager
+def _main_module_hidden() -> Iterator[None]:
+    """Keep spawned workers from running the user's script again, so that it needs no `__main__` guard.
+
+    multiprocessing leaves alone a main module whose spec is named `__main__`. Workers do not need it: what the script
+    defines reaches them by value.
+    """
+    main = sys.modules["__main__"]
+    spec = getattr(main, "__spec__", None)
+    main.__spec__ = ModuleSpec("__main__", None)
+    try:
+        yield
+    finally:
+        main.__spec__ = spec
+
+
+@contextmanager
+def _interrupts_blocked() -> Iterator[None]:
+    """Threads and processes started in here never see Ctrl-C, which a terminal sends to all of them at once.
+
+    The client alone takes it, and closes the workers in order.
+    """
+    if sys.platform == "win32":
+        yield
+        return
+    resource_tracker.ensure_running()  # Starting it later would lift the block.
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
