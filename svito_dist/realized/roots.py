@@ -1,0 +1,102 @@
+"""Roots of R'WR and of its projection on the PSD cone, found at the smaller of bar and asset size."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg
+
+from svito_dist.arrays import Floats
+from svito_dist.realized.band import Band
+
+_EPSILON = float(np.finfo(float).eps)
+# The quick routes err by rounding at the scale of the largest variance. Past this ratio the small ones would feel it.
+_QUICK_RANGE = 1e7
+
+
+class DailyRoot(NamedTuple):
+    """The day's matrix is root.T @ diag(sign) @ root. root is (rank, assets); sign is (rank,), of +1 and -1."""
+
+    root: Floats
+    sign: Floats
+
+    def dense(self) -> Floats:
+        return (self.root.T * self.sign) @ self.root
+
+
+def exact_root(returns: Floats, weights: Band) -> DailyRoot:
+    """A signed root of R'WR itself. No asset's returns may be all zero."""
+    bars, assets = returns.shape
+    if assets < bars:
+        scale = _column_norms(returns)
+        root, sign = _signed_root(weights.quadratic_form(returns) / np.outer(scale, scale), weights.semidefinite)
+        return DailyRoot(root * scale, sign)
+    if weights.entries.shape[1] == 1 and weights.semidefinite:
+        return DailyRoot(np.sqrt(weights.entries) * returns, np.ones(bars))
+    root, sign = _root_of_weights(weights)
+    return DailyRoot(root @ returns, sign)
+
+
+def projected_root(returns: Floats, weights: Band) -> Floats:
+    """A root (rank, assets) of R'WR with its negative eigenvalues set to 0. No asset's returns may be all zero."""
+    bars, assets = returns.shape
+    if assets < bars:
+        return _positive_part(weights.quadratic_form(returns), _column_norms(returns))
+    dense = weights.dense()
+    moved = returns.any(axis=1)
+    if not moved.all():
+        returns, dense = returns[moved], dense[np.ix_(moved, moved)]
+    root = _project_by_cholesky(returns, dense)
+    return _project_by_qr(returns, dense) if root is None else root
+
+
+def _project_by_cholesky(returns: Floats, weights: Floats) -> Floats | None:
+    """With RR' = LL' and L'WL u = lam u, a row of the root is (WLu)'R / sqrt(lam). None if RR' is nearly singular."""
+    factor, pivots, _, deficient = scipy.linalg.lapack.dpstrf(returns @ returns.T, lower=True)
+    if deficient or factor[0, 0] ** 2 > _QUICK_RANGE * factor[-1, -1] ** 2:
+        return None
+    lower = np.tril(factor)[np.argsort(pivots)]
+    weighted = weights @ lower
+    values, vectors = np.linalg.eigh(lower.T @ weighted)
+    keep = np.flatnonzero(values > 16 * _EPSILON * np.abs(values).max())[::-1]
+    return (weighted @ (vectors[:, keep] / np.sqrt(values[keep]))).T @ returns
+
+
+def _project_by_qr(returns: Floats, weights: Floats) -> Floats:
+    """With R' = QT, project TWT'. Largest assets first and pivoted bars keep each asset accurate at its own scale."""
+    order = np.argsort(-_column_norms(returns))
+    basis, triangle, pivots = scipy.linalg.qr(returns.T[order], mode="economic", pivoting=True)
+    small = triangle @ weights[np.ix_(pivots, pivots)] @ triangle.T
+    root = _positive_part(small, _column_norms(triangle.T)) @ basis.T
+    return root[:, np.argsort(order)]
+
+
+def _positive_part(matrix: Floats, scale: Floats) -> Floats:
+    """A root of the PSD projection, largest component first. Entry (i, j) is of order scale[i] scale[j] at most."""
+    order = np.argsort(-scale)
+    scale = scale[order]
+    # QR iteration finds the small eigenvalues of a graded matrix; divide and conquer, which is quicker, does not.
+    driver = "ev" if scale[0] ** 2 > _QUICK_RANGE * scale[-1] ** 2 else "evd"
+    values, vectors = scipy.linalg.eigh(matrix[np.ix_(order, order)], driver=driver)
+    keep = np.flatnonzero(values > 16 * _EPSILON * (scale @ np.abs(vectors)) ** 2)[::-1]
+    return (vectors[:, keep] * np.sqrt(values[keep])).T[:, np.argsort(order)]
+
+
+def _signed_root(matrix: Floats, semidefinite: bool) -> DailyRoot:
+    """A signed root of a symmetric matrix whose rows are of one scale."""
+    factor, failed = scipy.linalg.lapack.dpotrf(matrix)
+    if not failed:
+        return DailyRoot(factor, np.ones(len(matrix)))
+    values, vectors = np.linalg.eigh(matrix)
+    sizes = values if semidefinite else np.abs(values)
+    keep = np.flatnonzero(sizes > 16 * _EPSILON * sizes.max())[::-1]
+    return DailyRoot((vectors[:, keep] * np.sqrt(sizes[keep])).T, np.sign(values[keep]))
+
+
+@lru_cache(maxsize=2)
+def _root_of_weights(weights: Band) -> DailyRoot:
+    return _signed_root(weights.dense(), weights.semidefinite)
+
+
+def _column_norms(matrix: Floats) -> Floats:
+    return np.sqrt(np.einsum("ij,ij->j", matrix, matrix))
