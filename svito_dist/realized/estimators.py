@@ -22,7 +22,7 @@ def prvm(bars: int, paper_scale: bool = False) -> Band:
     """Pre-averaging: (1/c) sum_k (Ybar_k Ybar_k' - Yhat_k / 2) over windows of K = floor(sqrt(bars)) returns.
 
     Ybar weighs returns by g(l/K), g(x) = min(x, 1 - x), and Yhat weighs r r' by the squared steps of g.
-    c makes trace(W) = bars; the paper's c = K/12 gives less (by 6.5% at 390 bars).
+    c makes trace(W) = bars; the paper's c = K/12 gives less (by 6.4% at 390 bars).
     """
     size = isqrt(bars)
     position = np.arange(size + 1) / size
