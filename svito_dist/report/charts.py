@@ -1,0 +1,111 @@
+"""Plots in the pages' one style."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import cycle
+from typing import Any, Literal
+
+import numpy as np
+from bokeh.models import ColumnDataSource, DatetimeTickFormatter, FixedTicker, HoverTool, NumeralTickFormatter
+from bokeh.plotting import figure
+from numpy.typing import NDArray
+
+PALETTE = ("#0b62a4", "#e07b00", "#14936b", "#c8372d", "#7b57b2", "#45b0dc", "#8a5a3c", "#d670ad", "#a3a200", "#2b3540")
+GREY = "#8d98a5"
+_FONT = "Helvetica, Arial, sans-serif"
+
+
+@dataclass(frozen=True)
+class Line:
+    """`x` holds numbers or datetime64; NaN in `y` leaves a gap."""
+
+    name: str
+    x: NDArray[Any]
+    y: NDArray[Any]
+    colour: str
+    dashed: bool = False
+
+
+def colours(names: Sequence[str]) -> dict[str, str]:
+    return dict(zip(names, cycle(PALETTE)))
+
+
+def legend(lines: Sequence[Line]) -> list[tuple[str, str]]:
+    return [(line.name, line.colour) for line in lines]
+
+
+def line_plot(
+    lines: Sequence[Line],
+    *,
+    x_label: str = "",
+    y_label: str = "",
+    y_format: str = "0.[000]",
+    y_scale: Literal["linear", "log"] = "linear",
+    x_ticks: Sequence[tuple[float, str]] = (),
+    markers: bool = False,
+    height: int = 290,
+) -> figure:
+    """Lines that name themselves under the pointer. The first is drawn on top.
+
+    `y_format` is a numbro pattern such as "0.0%", and `x_ticks` are (position, label). Give a user's text as a line's
+    name only: bokeh may read labels as mathematics.
+    """
+    dated = any(line.x.dtype.kind == "M" for line in lines)
+    plot = figure(
+        height=height,
+        sizing_mode="stretch_width",
+        x_axis_type="datetime" if dated else "linear",
+        y_axis_type=y_scale,
+        x_axis_label=x_label or None,
+        y_axis_label=y_label or None,
+        tools="",
+        toolbar_location=None,
+    )
+    drawn: list[Any] = []
+    for line in reversed(lines):
+        source = ColumnDataSource({"x": line.x, "y": line.y.astype(np.float32)})
+        dash = "dashed" if line.dashed else "solid"
+        stroke = plot.line("x", "y", source=source, name=line.name, color=line.colour, line_width=1.8, line_dash=dash)
+        if markers or len(line.x) == 1:
+            drawn.append(plot.scatter("x", "y", source=source, name=line.name, color=line.colour, size=6))
+        else:
+            drawn.append(stroke)
+    value = "@y{%.3g}" if y_scale == "log" else f"@y{{{y_format}}}"
+    plot.add_tools(
+        HoverTool(
+            renderers=drawn,
+            tooltips=[("", "$name"), *([("", "@x{%F}")] if dated else []), ("", value)],
+            formatters={"@x": "datetime", "@y": "printf" if y_scale == "log" else "numeral"},
+        )
+    )
+    if y_scale == "linear":
+        plot.yaxis.formatter = NumeralTickFormatter(format=y_format)
+    if dated:
+        plot.xaxis.formatter = DatetimeTickFormatter(hours="%d %b %Hh", days="%d %b", months="%b %Y")
+        plot.xaxis.ticker.desired_num_ticks = 4
+    if x_ticks:
+        plot.xaxis.ticker = FixedTicker(ticks=[position for position, _ in x_ticks])
+        plot.xaxis.major_label_overrides = dict(x_ticks)
+    _style(plot)
+    return plot
+
+
+def _style(plot: figure) -> None:
+    plot.outline_line_color = None
+    plot.min_border_right = 24
+    plot.xgrid.visible = False
+    plot.ygrid.grid_line_color = "#e6eaee"
+    plot.yaxis.axis_line_color = None
+    plot.yaxis.major_tick_line_color = None
+    plot.xaxis.axis_line_color = GREY
+    plot.xaxis.major_tick_line_color = GREY
+    for axis in plot.axis:
+        axis.update(
+            minor_tick_line_color=None,
+            axis_label_text_font=_FONT,
+            axis_label_text_font_style="normal",
+            axis_label_text_font_size="12px",
+            axis_label_text_color="#566270",
+            major_label_text_font=_FONT,
+            major_label_text_color="#566270",
+        )
