@@ -1,0 +1,32 @@
+"""One day of a cube."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from svito_dist.arrays import Bools, Floats, Ints
+
+
+@dataclass(frozen=True)
+class CubeDay:
+    """The day's matrix is `root.T @ diag(sign) @ root`. The fields after `bars` are for writing only."""
+
+    root: Floats  # (rank, assets), zero where not traded
+    sign: Floats  # (rank,)
+    traded: Bools  # (assets,)
+    open_to_close: Floats  # (assets,) log returns, NaN where unknown
+    bars: int
+    open_price: Floats | None = None  # (assets,) log prices, NaN where unknown
+    close_price: Floats | None = None
+    stale_bars: Ints | None = None  # (assets,) bars without a new price
+    dropped: Ints | None = None  # (reason, assets) input rows, by the writer's reasons
+
+    def covariance(self) -> Floats:
+        """The dense (assets, assets) matrix, exactly symmetric, with NaN for the assets that did not trade."""
+        positive, negative = self.root[self.sign > 0], self.root[self.sign < 0]
+        matrix = positive.T @ positive
+        if len(negative):
+            matrix -= negative.T @ negative
+        matrix[~self.traded] = np.nan
+        matrix[:, ~self.traded] = np.nan
+        return matrix

@@ -1,0 +1,208 @@
+"""A file or folder, on disk or on S3, with the few operations that the stores need."""
+
+import builtins
+import errno
+import os
+import re
+import shutil
+import uuid
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+from urllib.request import url2pathname
+
+from svito_dist.errors import SettingsError, StoreError
+
+PARTIAL = ".partial"
+_S3 = "s3://"
+
+
+@dataclass(frozen=True)
+class Location:
+    """An absolute local path or `s3://bucket/key`, so that it means the same on every worker. Make one with `of`.
+
+    Reading what is absent raises FileNotFoundError. Every other failure raises StoreError.
+    """
+
+    path: str
+
+    @classmethod
+    def of(cls, place: "str | os.PathLike[str] | Location") -> "Location":
+        text = os.fspath(place) if not isinstance(place, Location) else place.path
+        if not text:
+            raise SettingsError("A path is empty. Name a file or a folder.")
+        # pathlib folds the two slashes of a URL into one.
+        url = re.match(r"(s3|file):/+|([a-z][a-z0-9+]+)://", text, re.IGNORECASE)
+        if url is None:
+            # Links stay unresolved: their targets may have other names on the workers.
+            return cls(os.path.abspath(os.path.expanduser(text)))  # noqa: PTH100, PTH111
+        scheme = (url[1] or url[2]).lower()
+        if scheme == "file":
+            parts = urlsplit(text)
+            return cls.of(url2pathname(("" if parts.netloc == "localhost" else parts.netloc) + parts.path))
+        if scheme != "s3":
+            raise SettingsError(f"{scheme}:// addresses are not supported. Use a local path or s3://bucket/key.")
+        key = text[url.end() :].rstrip("/")
+        if not re.fullmatch(r"[\w.-]+", key.partition("/")[0]) or re.search(r"\?[^/]*=", key):
+            raise SettingsError(
+                "An S3 address must read s3://bucket/key, without credentials or a query. "
+                "Give credentials in the AWS environment variables or a profile."
+            )
+        return cls(_S3 + key)
+
+    def __str__(self) -> str:
+        return self.path
+
+    def __truediv__(self, name: str) -> "Location":
+        return Location(f"{self.path.rstrip('/')}/{name}")
+
+    @property
+    def is_local(self) -> bool:
+        return not self.path.startswith(_S3)
+
+    @property
+    def name(self) -> str:
+        return Path(self.path).name
+
+    @property
+    def parent(self) -> "Location":
+        return Location(str(Path(self.path).parent) if self.is_local else self.path.rpartition("/")[0])
+
+    @property
+    def filesystem(self) -> Any:
+        """The fsspec file system, for libraries that stream a file themselves."""
+        import fsspec
+
+        if self.is_local:
+            return fsspec.filesystem("file")
+        try:
+            # A cached listing would hide what other processes have written.
+            return fsspec.filesystem("s3", use_listings_cache=False)
+        except ImportError:
+            raise StoreError(f"{self} needs the S3 extra: pip install 'svito-dist[s3]'.") from None
+
+    def read_bytes(self) -> bytes:
+        with self._explaining("read"):
+            if not self.is_local:
+                return self.filesystem.cat_file(self.path)
+            try:
+                with open(self.path, "rb", buffering=0) as file:  # noqa: PTH123
+                    return file.readall()
+            except NotADirectoryError:
+                raise FileNotFoundError(errno.ENOENT, os.strerror(errno.ENOENT), self.path) from None
+
+    def write_bytes(self, content: bytes, *, durable: bool = False) -> None:
+        """Write all or nothing, making folders as needed. `durable` also waits for the disk, against a power cut."""
+        with self._explaining("write"):
+            if not self.is_local:
+                self.filesystem.pipe_file(self.path, content)
+                return
+            partial = Path(f"{self.path}.{uuid.uuid4().hex[:12]}{PARTIAL}")
+            partial.parent.mkdir(parents=True, exist_ok=True)
+            try:
+                with partial.open("wb") as file:
+                    file.write(content)
+                    if durable:
+                        file.flush()
+                        os.fsync(file.fileno())
+                partial.replace(self.path)
+            except OSError:
+                partial.unlink(missing_ok=True)
+                raise
+
+    def exists(self) -> bool:
+        with self._explaining("read"):
+            return Path(self.path).exists() if self.is_local else self.filesystem.exists(self.path)
+
+    def is_file(self) -> bool:
+        with self._explaining("read"):
+            return Path(self.path).is_file() if self.is_local else self.filesystem.isfile(self.path)
+
+    def list(self) -> builtins.list[str]:
+        """The sorted names directly inside this folder; none if it is absent."""
+        with self._explaining("list"), suppress(FileNotFoundError, NotADirectoryError):
+            if self.is_local:
+                return sorted(os.listdir(self.path))  # noqa: PTH208
+            prefix = self.path.removeprefix(_S3) + "/"
+            keys = self.filesystem.ls(self.path, detail=False)
+            return sorted({key.removeprefix(prefix).rstrip("/") for key in keys if key.startswith(prefix)} - {""})
+        return []
+
+    def remove(self) -> None:
+        """Remove this file, or this folder with all in it. Does nothing if it is absent."""
+        with self._explaining("remove"), suppress(FileNotFoundError):
+            if not self.is_local:
+                if keys := self.filesystem.find(self.path):
+                    self.filesystem.rm(keys)
+            elif Path(self.path).is_dir() and not Path(self.path).is_symlink():
+                shutil.rmtree(self.path)
+            else:
+                Path(self.path).unlink()
+
+    def sweep(self) -> None:
+        """Remove the half-written files that a killed process left below this folder. S3 never has any."""
+        if self.is_local:
+            for folder, _, names in os.walk(self.path):
+                for name in names:
+                    if name.endswith(PARTIAL):
+                        (Location(folder) / name).remove()
+
+    def read_many(self, names: Sequence[str]) -> builtins.list[bytes | None]:
+        """The content of files below this folder, or None for each that is absent. On S3 the requests overlap."""
+        if self.is_local or len(names) < 2:
+            return [(self / name)._read_if_present() for name in names]
+        with self._explaining("read"):
+            paths, whole = [(self / name).path for name in names], [None] * len(names)
+            answers = self.filesystem.cat_ranges(paths, whole, whole, on_error="return")
+            for answer in answers:
+                if isinstance(answer, Exception) and not isinstance(answer, FileNotFoundError):
+                    raise answer
+            return [None if isinstance(answer, Exception) else answer for answer in answers]
+
+    def write_many(self, contents: Mapping[str, bytes]) -> None:
+        """Write files below this folder, each all or nothing, in no set order."""
+        if self.is_local:
+            for name, content in contents.items():
+                (self / name).write_bytes(content)
+        elif contents:
+            with self._explaining("write"):
+                self.filesystem.pipe({(self / name).path: content for name, content in contents.items()})
+
+    def _read_if_present(self) -> bytes | None:
+        try:
+            return self.read_bytes()
+        except FileNotFoundError:
+            return None
+
+    @contextmanager
+    def _explaining(self, verb: str) -> Iterator[None]:
+        try:
+            yield
+        except (OSError, *(() if self.is_local else _s3_errors())) as error:
+            if verb == "read" and isinstance(error, FileNotFoundError):
+                raise
+            if getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+                raise StoreError(
+                    f"The disk is full, or a quota is reached: cannot write {self}. "
+                    "Free some space and run the same command again; finished days are kept."
+                ) from None
+            if self.is_local:
+                cause, cure = getattr(error, "strerror", None) or error, "Check the path and its permissions."
+            else:
+                cause = re.sub(r"//[^/\s]*@", "//", str(error))  # An endpoint's address may hold a password.
+                cure = "Check the bucket, the AWS credentials and AWS_ENDPOINT_URL, here and on the workers."
+            raise StoreError(f"Cannot {verb} {self}: {str(cause).rstrip('.')}. {cure}") from None
+
+
+@cache
+def _s3_errors() -> tuple[type[Exception], ...]:
+    """What s3fs lets through untranslated: no credentials, no connection, a bad bucket name."""
+    try:
+        from botocore.exceptions import BotoCoreError, ClientError
+    except ImportError:
+        return ()
+    return (BotoCoreError, ClientError)
