@@ -1,0 +1,32 @@
+"""The forecasts that only average past days."""
+
+import numpy as np
+from pydantic import Field
+
+from svito_dist.models.forecast import Forecast, Model
+from svito_dist.models.history import History
+
+
+class Previous(Model):
+    """Yesterday's matrix."""
+
+    def forecast(self, history: History) -> Forecast:
+        root, sign = history.root()
+        return Forecast(root.T, np.diag(sign))
+
+
+class Mean(Model):
+    """The window's mean."""
+
+    def forecast(self, history: History) -> Forecast:
+        return Forecast(residual=history.mean())
+
+
+class Ewma(Model):
+    """The window's mean with weights decay^age. A `half_life` in days replaces `decay`."""
+
+    decay: float = Field(0.94, gt=0, le=1)
+    half_life: float | None = Field(None, gt=0)
+
+    def forecast(self, history: History) -> Forecast:
+        return Forecast(residual=history.mean(decay=0.5 ** (1 / self.half_life) if self.half_life else self.decay))

@@ -1,0 +1,105 @@
+"""Dense symmetric matrices at asset size, where every pass over the memory counts."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.linalg import blas
+from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
+
+from svito_dist.arrays import Floats, Ints
+
+Operator = Callable[[Floats], Floats]
+
+_DENSE_UP_TO = 150
+_TILE = 128
+
+
+def add_squares(lower: Floats, rows: Floats, weights: Floats) -> None:
+    """Add rows' diag(weights) rows to the lower triangle, in place."""
+    for direction in (1.0, -1.0):
+        chosen = weights * direction > 0
+        if chosen.any():
+            part = (rows if chosen.all() else rows[chosen]) * np.sqrt(np.abs(weights[chosen]))[:, None]
+            blas.dsyrk(direction, part.T, beta=1.0, c=lower.T, overwrite_c=True)
+
+
+def add_product(matrix: Floats, left: Floats, right: Floats) -> None:
+    """Add left @ right.T to a C-ordered matrix, in place."""
+    blas.dgemm(1.0, right, left, beta=1.0, c=matrix.T, trans_b=True, overwrite_c=True)
+
+
+def add_scaled(matrix: Floats, weight: float, other: Floats) -> None:
+    """Add weight * other to a C-ordered matrix, in place."""
+    blas.daxpy(other.reshape(-1), matrix.reshape(-1), a=weight)
+
+
+def mirror(matrix: Floats) -> Floats:
+    """Copy the lower triangle over the upper one, in place and in tiles that fit the cache."""
+    for start in range(0, len(matrix), _TILE):
+        stop = start + _TILE
+        corner = matrix[start:stop, start:stop]
+        corner[...] = np.tril(corner) + np.tril(corner, -1).T
+        matrix[:start, start:stop] = matrix[start:stop, :start].T
+    return matrix
+
+
+def rescale(matrix: Floats, scale: Floats) -> Floats:
+    """Turn the matrix into diag(scale) matrix diag(scale), in place."""
+    for start in range(0, len(matrix), 16):
+        matrix[start : start + 16] *= scale[start : start + 16, None] * scale
+    return matrix
+
+
+def submatrix(matrix: Floats, index: Ints) -> Floats:
+    """A copy of the rows and columns in `index`."""
+    if len(index) < _DENSE_UP_TO:
+        return matrix[index[:, None], index]
+    result = np.empty((len(index), len(index)))
+    for start in range(0, len(index), 32):
+        matrix[index[start : start + 32]].take(index, axis=1, out=result[start : start + 32], mode="clip")
+    return result
+
+
+def times(lower: Floats, vectors: Floats) -> Floats:
+    """A symmetric matrix, of which only the lower triangle is read, times a vector or columns."""
+    if vectors.ndim == 1:
+        return np.asarray(blas.dsymv(1.0, lower.T, vectors))
+    return np.asarray(blas.dsymm(1.0, lower.T, vectors))
+
+
+def leading_eigenpairs(apply: Operator, size: int, count: int, tolerance: float = 1e-11) -> tuple[Floats, Floats]:
+    """The largest eigenvalues, in descending order, and eigenvectors as columns with a positive sum.
+
+    `apply` multiplies a vector or columns by the symmetric matrix. Lanczos starts from a fixed vector and not from
+    yesterday's answer, so a forecast cannot depend on the day where its task began.
+    """
+    values, vectors = _eigenpairs(apply, size, count, "LA", tolerance)
+    order = np.argsort(values)[::-1][:count]
+    vectors = vectors[:, order]
+    return values[order], vectors * np.where(vectors.sum(axis=0) < 0, -1.0, 1.0)
+
+
+def spectral_norm(lower: Floats) -> float:
+    # An eigenvalue's error is about the square of the residual that the tolerance bounds.
+    values, _ = _eigenpairs(lambda vectors: times(lower, vectors), len(lower), 1, "LM", 1e-6)
+    return float(np.abs(values).max())
+
+
+def fixed_start(size: int) -> Floats:
+    return np.random.default_rng(0).standard_normal(size) + 0.5
+
+
+def _eigenpairs(apply: Operator, size: int, count: int, which: str, tolerance: float) -> tuple[Floats, Floats]:
+    if size > max(_DENSE_UP_TO, 4 * count):
+        start = fixed_start(size)
+        # ARPACK's tolerance turns absolute for tiny eigenvalues, and daily variances are tiny.
+        scale = float(np.linalg.norm(apply(start)) / np.linalg.norm(start)) or 1.0
+        operator = LinearOperator((size, size), matvec=lambda vector: apply(vector) / scale, dtype=float)
+        try:
+            values, vectors = eigsh(operator, count, which=which, v0=start, tol=tolerance, ncv=2 * count + 8)
+        except ArpackError:
+            pass
+        else:
+            return values * scale, vectors
+    values, vectors = np.linalg.eigh(apply(np.eye(size)))
+    return values, vectors

@@ -1,0 +1,20 @@
+"""POET of the last day."""
+
+import numpy as np
+
+from svito_dist.models.forecast import Forecast, Model
+from svito_dist.models.history import History
+from svito_dist.models.selection import Count, choose_factors
+from svito_dist.models.threshold import Threshold, last_day_parts
+
+
+class Poet(Model):
+    """Yesterday's leading components plus its thresholded residual."""
+
+    factors: Count = 3
+    threshold: Threshold | None = None
+
+    def forecast(self, history: History) -> Forecast:
+        n_factors, notes = choose_factors(history, self.factors)
+        values, vectors, residual = last_day_parts(history, n_factors, self.threshold)
+        return Forecast(vectors, np.diag(values), residual, factors=n_factors, fallbacks=notes)

@@ -1,0 +1,15 @@
+"""The built-in models, by the names that users type."""
+
+from svito_dist.models.averages import Ewma, Mean, Previous
+from svito_dist.models.forecast import Model
+from svito_dist.models.poet import Poet
+from svito_dist.models.sv_poet import SvPoet, SvPoetLse
+
+MODELS: dict[str, type[Model]] = {
+    "sv-poet": SvPoet,
+    "sv-poet-lse": SvPoetLse,
+    "poet": Poet,
+    "previous": Previous,
+    "mean": Mean,
+    "ewma": Ewma,
+}
