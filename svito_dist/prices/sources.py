@@ -1,0 +1,128 @@
+"""Find the price files behind paths, folders and patterns."""
+
+import logging
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import date
+from os import PathLike as OsPath
+from pathlib import Path
+from typing import Any
+
+from svito_dist.errors import DataError
+from svito_dist.prices.files import PathLike, absolute, explained, file_system
+from svito_dist.prices.naming import EXTENSION, code_slots, interpret
+from svito_dist.prices.options import ReadOptions
+from svito_dist.settings import fingerprint
+
+log = logging.getLogger(__name__)
+
+_HIDDEN = re.compile(r"(^|/)(\.|~\$|__MACOSX/|_(SUCCESS|metadata|common_metadata|delta_log|temporary))|\.zarr/")
+_NOT_PRICES = re.compile(
+    r"(.*[-_ .])?(readme|licen[cs]e|sectors?|membership|constituents|metadata|manifest|checksums?|(md5|sha\d+)sums)"
+    r"|notes|changelog|requirements|symbols|tickers|universe|members|splits|dividends|holidays",
+    re.IGNORECASE,
+)
+
+Listing = dict[str, dict[str, Any]]  # what the file system says of each path
+
+
+@dataclass(frozen=True)
+class Source:
+    """One price file."""
+
+    path: str
+    asset: str  # from the path; a file that names its own assets overrules it
+    signature: str  # changes when the content may have
+    size: int = 0  # bytes as stored
+    day: date | None = None  # from the path, for files whose stamps lack a date or leave its order open
+
+
+def find_sources(
+    paths: PathLike | Iterable[PathLike], options: ReadOptions | None = None, *, exclude: Iterable[PathLike] = ()
+) -> list[Source]:
+    """Every price file at or under `paths`, once each and sorted. `exclude` names other inputs, such as sectors."""
+    given = [absolute(path) for path in ([paths] if isinstance(paths, str | OsPath) else paths)]
+    if not given:
+        raise DataError("No prices were given. Name a file, a folder or a pattern such as 'prices/*.csv'.")
+    excluded = {absolute(path) for path in exclude}
+    files: Listing = {}
+    for path in given:
+        with explained(path):
+            files |= _files_at(path, excluded)
+
+    slots = code_slots(files)
+    sources = []
+    intervals: dict[str, tuple[int, str]] = {}
+    options = options or ReadOptions()
+    for path, info in sorted(files.items()):
+        meaning = interpret(path, options, slots)
+        if meaning.interval and not (options.asset_column or options.asset_from):
+            interval, other = intervals.setdefault(meaning.asset, (meaning.interval, path))
+            if interval != meaning.interval:
+                raise DataError(
+                    f"{other} and {path} look like '{meaning.asset}' at two intervals. Give the files of one interval "
+                    "only. If they hold different assets, pass --asset-from file or --asset-from column."
+                )
+        version = info.get("ETag") or info.get("mtime") or info.get("LastModified")
+        signature = fingerprint(info["size"], version, meaning.asset)
+        sources.append(Source(path, meaning.asset, signature, info["size"], meaning.day))
+    return sources
+
+
+def _files_at(path: str, excluded: set[str]) -> Listing:
+    system = file_system(path)
+    if system.isfile(path):
+        return {path: _followed(path, system.info(path))}
+    if system.isdir(path):
+        found = _under(path)
+    elif re.search(r"[*?\[]", path):
+        found = {}
+        for name, info in system.glob(path, detail=True).items():
+            match = f"s3://{name}" if "://" in path else name
+            found |= _under(match) if system.isdir(match) else {match: _followed(match, info)}
+    else:
+        raise FileNotFoundError(path)
+
+    root = re.split(r"[*?\[]", path)[0].rpartition("/")[0] if not system.isdir(path) else path
+    visible = [name for name in found if not _HIDDEN.search(name.removeprefix(root)) and name not in excluded]
+    prices = {name: found[name] for name in visible if _named_like_prices(name, path)}
+    skipped = sorted(name.rsplit("/", 1)[-1] for name in visible if name not in prices)
+    listed = ", ".join(skipped[:5]) + (f" and {len(skipped) - 5} more" if len(skipped) > 5 else "")
+    if not prices:
+        others = f", only {listed}" if skipped else ""
+        raise DataError(f"{path} has no price files{others}. Give CSV or Parquet files, compressed or not.")
+    if skipped:
+        log.warning("Left out of %s, as not named like price files: %s. Name a file to have it read.", path, listed)
+    return prices
+
+
+def _under(folder: str) -> Listing:
+    system = file_system(folder)
+    found: Listing = {}
+    for name, info in system.find(folder, detail=True).items():
+        if "://" in folder:
+            if not name.endswith("/"):
+                found[f"s3://{name}"] = info
+        elif info.get("islink") and system.isdir(name):
+            found |= _under(name)
+        else:
+            found[name] = _followed(name, info)
+    return found
+
+
+def _followed(path: str, info: dict[str, Any]) -> dict[str, Any]:
+    """A link's own size and time say nothing about the content."""
+    if not info.get("islink"):
+        return info
+    with explained(path):
+        status = Path(path).stat()
+    return {"size": status.st_size, "mtime": status.st_mtime}
+
+
+def _named_like_prices(path: str, pattern: str) -> bool:
+    name = path.rsplit("/", 1)[-1]
+    stem = EXTENSION.sub("", name)
+    asked_for = re.search(r"\*[^/]*(\.\w+)$", pattern)
+    readable = stem != name or (asked_for is not None and name.endswith(asked_for[1]))
+    return readable and not _NOT_PRICES.fullmatch(stem)
