@@ -1,0 +1,39 @@
+import numpy as np
+import pytest
+
+from svito_dist.scoring.comparison import Finding, compare
+from tests.scoring.test_significance import autocorrelated
+
+
+def with_means(means, n_days):
+    losses = np.random.default_rng(0).normal(size=(len(means), n_days))
+    return losses - losses.mean(axis=1, keepdims=True) + np.array(means)[:, None]
+
+
+def test_standings_are_ranked_and_judged():
+    standings = compare(["poor", "good", "close"], with_means([3.0, 1.0, 1.01], 100))
+    assert [(s.model, s.finding) for s in standings] == [
+        ("good", Finding.BEST),
+        ("close", Finding.TIED),
+        ("poor", Finding.WORSE),
+    ]
+    assert [s.gap for s in standings] == pytest.approx([0.0, 0.01, 2.0])
+
+
+@pytest.mark.parametrize("n_days", [1, 5])
+def test_a_handful_of_days_is_ranked_but_not_tested(n_days):
+    standings = compare(["poor", "good"], with_means([30.0, 1.0], n_days))
+    assert [(s.model, s.finding) for s in standings] == [("good", Finding.BEST), ("poor", Finding.UNTESTED)]
+
+
+def test_one_model_or_none():
+    assert [s.finding for s in compare(["only"], with_means([1.0], 50))] == [Finding.BEST]
+    assert compare([], np.empty((0, 0))) == []
+
+
+def test_among_equal_models_one_is_seldom_called_worse(monkeypatch):
+    # Picking the leader after the fact makes uncorrected tests cry wolf in three studies of ten.
+    monkeypatch.setattr("svito_dist.scoring.significance._BOOTSTRAP_DRAWS", 100)
+    studies = autocorrelated(np.random.default_rng(1), (150, 5, 81), 0.3)
+    alarms = [any(s.finding == Finding.WORSE for s in compare("abcde", losses)) for losses in studies]
+    assert np.mean(alarms) < 0.12

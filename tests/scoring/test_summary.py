@@ -1,0 +1,88 @@
+import csv
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from svito_dist.scoring.summary import COLUMNS, summarize, summary_csv
+from tests.scoring.synthetic import fail, make_results
+
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+
+
+def value(summary, model, metric, exposure=None, origin=100):
+    rows = summary[(summary.model == model) & (summary.metric == metric) & (summary.origin == origin)]
+    return rows[rows.exposure.isna() if exposure is None else rows.exposure == exposure].value.item()
+
+
+def test_each_origin_averages_the_days_after_it():
+    results = make_results(later_origins=[130])
+    summary = summarize(results)
+    assert list(summary.columns) == COLUMNS
+    assert not summary.duplicated(COLUMNS[:-1]).any()
+    for origin, first in [(100, 0), (130, 30)]:
+        risk, predicted = results.risk.values[2, first:, 1], results.predicted_risk.values[2, first:, 1]
+        assert value(summary, "poor", "max", None, origin) == pytest.approx(results.loss.values[2, first:, 2].mean())
+        assert value(summary, "poor", "risk", 1.5, origin) == pytest.approx(risk.mean())
+        assert value(summary, "poor", "realized_to_predicted", 1.5, origin) == pytest.approx((risk / predicted).mean())
+        assert value(summary, "poor", "days", None, origin) == 60 - first
+    assert value(summary, "poor", "qlike_dm_pvalue") < 0.001 < 0.5 < value(summary, "close", "qlike_mcs_pvalue")
+    assert value(summary, "poor", "variance_mcs_pvalue", 1.0) < 0.01
+
+
+def test_return_figures_worked_out():
+    # 100 falls to 90, rises to 108 and falls to 102.6: the deepest fall is the first, from the opening value.
+    results = make_results(n_days=3)
+    results["portfolio_return"][:] = np.array([-0.1, 0.2, -0.05])[:, None]
+    results["equal_weight_return"][:] = [0.1, -0.2, -0.1]
+    summary = summarize(results)
+    assert value(summary, "good", "max_drawdown", 2.0) == pytest.approx(0.1)
+    assert value(summary, "good", "annual_return", 2.0) == pytest.approx(252 * 0.05 / 3)
+    assert value(summary, "good", "close_to_close_volatility", 2.0) == pytest.approx(np.sqrt(252 * 31 / 1200))
+    assert value(summary, "equal-weight", "max_drawdown", 1.0) == pytest.approx(1 - 0.8 * 0.9)
+
+
+def test_a_day_that_one_model_failed_is_left_out_for_all():
+    results = fail(make_results(), "poor", [3, 7])
+    summary = summarize(results)
+    kept = np.delete(np.arange(60), [3, 7])
+    assert value(summary, "good", "qlike") == pytest.approx(results.loss.values[0, kept, 3].mean())
+    assert value(summary, "equal-weight", "risk", 1.0) == pytest.approx(results.equal_weight_risk.values[kept].mean())
+    assert [value(summary, "poor", name) for name in ("days", "days_compared", "days_failed")] == [60, 58, 2]
+
+
+def test_a_model_that_always_fails_has_counts_alone_and_costs_the_others_nothing():
+    whole = summarize(make_results().sel(model=["good", "close"]))
+    summary = summarize(fail(make_results(), "poor", slice(None)))
+    pd.testing.assert_frame_equal(summary[summary.model != "poor"].reset_index(drop=True), whole)
+    assert summary[summary.model == "poor"].metric.str.match("days|solver").all()
+    assert value(summary, "poor", "days_compared") == 0
+
+
+def test_nothing_scored_leaves_the_counts():
+    summary = summarize(fail(make_results(models=["only"]), "only", slice(None)))
+    assert set(summary.model) == {"only"}
+    assert value(summary, "only", "days_failed") == 60
+
+
+@pytest.mark.parametrize(
+    ("has_returns", "has_overnight", "volatilities"),
+    [(True, True, {"close_to_close_volatility"}), (True, False, {"open_to_close_volatility"}), (False, False, set())],
+)
+def test_volatility_is_named_for_the_returns_behind_it(has_returns, has_overnight, volatilities):
+    results = make_results(n_days=5).assign_attrs(has_returns=has_returns, has_overnight=has_overnight)
+    metrics = set(summarize(results).metric)
+    assert {metric for metric in metrics if metric.endswith("volatility")} == volatilities
+    assert ("max_drawdown" in metrics) == has_returns
+
+
+def test_the_csv_keeps_names_as_text_and_numbers_as_numbers():
+    names = ["=1+1", "@x", "-y", 'a,"b"', " +z", "sv-poet"]
+    summary = summarize(make_results(models=names, n_days=5, exposures=[1, np.inf]))
+    text = summary_csv(summary)
+    rows = list(csv.DictReader(io.StringIO(text, newline="")))
+    assert {row["model"] for row in rows} == {"'=1+1", "'@x", "'-y", 'a,"b"', "' +z", "sv-poet", "equal-weight"}
+    assert {row["exposure"] for row in rows} == {"", "1", "inf"}
+    assert all(row["value"].startswith("-") for row in rows if row["metric"] == "qlike")
+    assert pd.read_csv(io.StringIO(text)).value.to_numpy() == pytest.approx(summary.value.to_numpy(), rel=1e-9)
