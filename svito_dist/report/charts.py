@@ -6,7 +6,7 @@ from itertools import cycle
 from typing import Any, Literal
 
 import numpy as np
-from bokeh.models import ColumnDataSource, DatetimeTickFormatter, FixedTicker, HoverTool, NumeralTickFormatter
+from bokeh.models import ColumnDataSource, DatetimeTickFormatter, FixedTicker, HoverTool, NumeralTickFormatter, Range1d
 from bokeh.plotting import figure
 from numpy.typing import NDArray
 
@@ -41,6 +41,7 @@ def line_plot(
     y_label: str = "",
     y_format: str = "0.[000]",
     y_scale: Literal["linear", "log"] = "linear",
+    y_limits: tuple[float, float] | None = None,
     x_ticks: Sequence[tuple[float, str]] = (),
     markers: bool = False,
     height: int = 290,
@@ -80,6 +81,8 @@ def line_plot(
     )
     if y_scale == "linear":
         plot.yaxis.formatter = NumeralTickFormatter(format=y_format)
+    if y_limits:
+        plot.y_range = Range1d(*y_limits)
     if dated:
         plot.xaxis.formatter = DatetimeTickFormatter(hours="%d %b %Hh", days="%d %b", months="%b %Y")
         plot.xaxis.ticker.desired_num_ticks = 4

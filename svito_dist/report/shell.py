@@ -19,6 +19,8 @@ def render_page(title: str, subtitle: str, sections: Sequence[Section]) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    # Jinja sorts keys by default, but bokeh needs each object to come before the references to it.
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     environment.filters["plot_item"] = json_item
     environment.filters["cell"] = lambda entry: entry if isinstance(entry, Cell) else Cell(entry)
     has_charts = any(isinstance(block, Chart) for section in sections for block in section.blocks)
@@ -26,6 +28,6 @@ def render_page(title: str, subtitle: str, sections: Sequence[Section]) -> str:
         title=title,
         subtitle=subtitle,
         sections=[section for section in sections if section.blocks],
-        bokeh_scripts=Resources("inline", components=["bokeh"], log_level="warn").js_raw if has_charts else [],
+        bokeh_script=Resources("inline", components=["bokeh"]).js_raw[0] if has_charts else "",
         version=__version__,
     )
