@@ -85,13 +85,16 @@ class Location:
         except ImportError:
             raise StoreError(f"{self} needs the S3 extra: pip install 'svito-dist[s3]'.") from None
 
-    def read_bytes(self) -> bytes:
+    def read_bytes(self, start: int | None = None, stop: int | None = None) -> bytes:
+        """The whole file, or its bytes start..stop-1."""
         with self._explaining("read"):
             if not self.is_local:
-                return self.filesystem.cat_file(self.path)
+                return self.filesystem.cat_file(self.path, start=start, end=stop)
             try:
-                with open(self.path, "rb", buffering=0) as file:  # noqa: PTH123
-                    return file.readall()
+                with open(self.path, "rb") as file:  # noqa: PTH123
+                    if start:
+                        file.seek(start)
+                    return file.read(-1 if stop is None else stop - (start or 0))
             except NotADirectoryError:
                 raise FileNotFoundError(errno.ENOENT, os.strerror(errno.ENOENT), self.path) from None
 
@@ -180,9 +183,10 @@ class Location:
 
     @contextmanager
     def _explaining(self, verb: str) -> Iterator[None]:
+        failures: tuple[type[Exception], ...] = (OSError,) if self.is_local else (OSError, *_s3_errors())
         try:
             yield
-        except (OSError, *(() if self.is_local else _s3_errors())) as error:
+        except failures as error:
             if verb == "read" and isinstance(error, FileNotFoundError):
                 raise
             if getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):

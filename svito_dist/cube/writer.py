@@ -1,0 +1,163 @@
+"""Write a cube: open and arrange on the client, write days on the workers, finish on the client."""
+
+import logging
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from svito_dist.arrays import Dates, Ints
+from svito_dist.cube.day import CubeDay
+from svito_dist.cube.entries import DROPPED, PRICES, day_arrays, labelled_digest, write_entry
+from svito_dist.cube.moving import pack_displaced, unpack_parcels
+from svito_dist.cube.overnight import Overnights
+from svito_dist.cube.quality import QualityTally
+from svito_dist.cube.schema import CUBE, DENSE_LIMIT, OVERNIGHT_VARIABLES, computed_variables
+from svito_dist.errors import StoreError
+from svito_dist.storage.days import Days
+from svito_dist.storage.layout import Layout
+from svito_dist.storage.location import Location
+from svito_dist.storage.store import SCRATCH, Manifest, Store
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class CubeWriter:
+    """Small and picklable. The caller holds `locked(out)` from `open` to `finish`."""
+
+    store: Store
+    identity: Mapping[str, Any]
+    reasons: tuple[str, ...]
+    asked_dense: bool | None
+    manifest: Manifest | None
+
+    @staticmethod
+    def scratch_of(out: str | os.PathLike[str] | Location) -> Location:
+        """A folder for the builder's own files, usable before `open` and never cleared. Refuses a foreign `out`."""
+        store = Store(Location.of(out), CUBE)
+        store.check_writable()
+        return store.location / SCRATCH
+
+    @classmethod
+    def open(
+        cls,
+        out: str | os.PathLike[str] | Location,
+        *,
+        identity: Mapping[str, Any],
+        dense: bool | None = None,
+        reasons: Sequence[str] = (),
+        overwrite: bool = False,
+    ) -> Self:
+        """Create the cube, or open one with the same `identity`. A finished cube stays readable until `arrange`."""
+        store = Store(Location.of(out), CUBE)
+        store.claim(identity, overwrite=overwrite)
+        writer = cls(store, identity, tuple(reasons), dense, store.manifest())
+        if writer.manifest is None or dense in (None, writer.dense):
+            return writer
+        if not overwrite:
+            raise StoreError(
+                f"{store.location} was created {'with' if writer.dense else 'without'} its dense matrices, which "
+                "cannot change. Leave out --dense and --no-dense, or pass --overwrite to replace it."
+            )
+        return writer.cleared()
+
+    def cleared(self) -> Self:
+        """Empty the cube, but for its scratch folder."""
+        self.store.clear(self.identity)
+        return replace(self, manifest=None)
+
+    @property
+    def location(self) -> Location:
+        return self.store.location
+
+    @property
+    def days(self) -> Dates:
+        return self.manifest.layout.dates if self.manifest else np.empty(0, "datetime64[D]")
+
+    @property
+    def assets(self) -> tuple[str, ...]:
+        return self.manifest.layout.assets if self.manifest else ()
+
+    @property
+    def dense(self) -> bool:
+        """Whether `covariance` is stored. Settled by the first `arrange`."""
+        return bool(self.manifest.facts["dense"] if self.manifest else self.asked_dense)
+
+    def will_be_dense(self, n_days: int, n_assets: int) -> bool:
+        """What `dense` will be after arranging axes of these sizes."""
+        if self.manifest is None and self.asked_dense is None:
+            return 8 * n_days * n_assets**2 < DENSE_LIMIT
+        return self.dense
+
+    def arrange(self, days: Dates, assets: Sequence[str], max_rank: int) -> Self:
+        """Mark the cube unfinished and give it these axes. Stored days keep their data, moving if they must."""
+        previous = self.manifest.layout if self.manifest else None
+        rank = max(max_rank, previous.sizes["component"] if previous else 1)
+        layout = Layout.plan(days, assets, {"component": int(rank), "reason": len(self.reasons)}, previous)
+        manifest = Manifest(layout, {"dense": self.will_be_dense(len(days), len(assets))})
+        new = Days(self.store, layout)
+
+        self.store.begin()
+        new.keep_only(pack_displaced(Days(self.store, previous), new) if previous else [])
+        self.store.save(manifest)
+        if moved := unpack_parcels(new, dense=manifest.facts["dense"]):
+            log.info("Moved %d stored days to their new places, since days or assets came in before them.", moved)
+        return replace(self, manifest=manifest)
+
+    def stored(self) -> dict[int, str]:
+        """The input digest of each day that has a completion record, by index. Reads no chunks."""
+        return {record.index: record.facts["input"] for record in self._days.records() if record}
+
+    def damaged_days(self, indices: Sequence[int] | None = None) -> list[int]:
+        """Of the stored days among `indices` (default: all), those to write again. Reads all their chunks."""
+        days, names = self._days, computed_variables(self.dense)
+        return [record.index for record in days.records(indices) if record and days.fault(record, names)]
+
+    def write_day(self, index: int, day: CubeDay, digest: str) -> None:
+        """Write a day at the cube's full width, then its record with the `digest` of its input."""
+        arrays, small = day_arrays(day)
+        if day.dropped is not None:
+            rows = zip(self.reasons, day.dropped, strict=True)
+            small = {**small, **{DROPPED + reason: row.astype(np.int64) for reason, row in rows if row.any()}}
+        write_entry(self._days, int(index), arrays, small, bars=day.bars, digest=digest, dense=self.dense)
+
+    def finish(
+        self, *, attrs: Mapping[str, Any], sectors: Mapping[str, str] | None = None, dropped: Ints | None = None
+    ) -> None:
+        """Derive what spans days, in one pass over the records, and mark the cube complete.
+
+        `dropped` (reason, assets) counts the input rows that belong to no day of the cube.
+        """
+        days, assets = self._days, self.assets
+        overnights, tally = Overnights(len(assets)), QualityTally(len(assets), self.reasons)
+        contents, digests, bars, rank, n_splits, has_returns, has_overnight = [], [], [], 1, 0, False, False
+        for record in days.required_records(range(len(days.layout.days))):
+            prices = [record.small.get(name, np.full(record.width, np.nan)) for name in PRICES]
+            overnight, split = overnights.advance(record.small["traded"], *prices)
+            days.amend(record, {"overnight": overnight, "suspected_split": split})
+            tally.add(record)
+            contents.append(record.facts["content"])
+            digests.append(labelled_digest(assets, np.isfinite(overnight), [overnight, split], contents[-1]))
+            bars.append(record.facts["bars"])
+            rank, n_splits = max(rank, record.shapes["sign"][0]), n_splits + int(split.sum())
+            has_returns |= bool(record.small["has_return"].any())
+            has_overnight |= bool(np.isfinite(overnight).any())
+
+        whole = {**vars(tally.total(dropped)), "bars": bars, "asset_i": assets, "asset_j": assets}
+        if sectors is not None:
+            whole["sector"] = [sectors.get(asset, "") for asset in assets]
+        summary = {"dense": self.dense, "has_returns": has_returns, "has_overnight": has_overnight}
+        facts = {**summary, "contents": contents, "digests": digests, "bars": bars, "sectors": whole.get("sector")}
+        layout = replace(days.layout, sizes={**days.layout.sizes, "component": rank})
+        daily = [*computed_variables(self.dense), *OVERNIGHT_VARIABLES]
+        self.store.finish(Manifest(layout, facts), daily, whole, {**attrs, **summary, "suspected_splits": n_splits})
+        if n_splits:
+            log.warning("%d overnight moves look like unadjusted splits, and are flagged; see `svito info`.", n_splits)
+
+    @property
+    def _days(self) -> Days:
+        assert self.manifest is not None, "arrange comes first"
+        return Days(self.store, self.manifest.layout)
