@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -9,6 +10,8 @@ from typing import Any
 
 from distributed import Worker, get_worker
 from distributed.core import Status
+
+from svito_dist.engine.cluster.board import TOPIC
 
 _SECONDS_BETWEEN_REPORTS = 0.25
 
@@ -18,64 +21,72 @@ class Abandoned(BaseException):
 
 
 class _Reporter:
-    """Sends one task's running totals, so that a task that runs twice is not counted twice."""
+    """Sends one task's running totals to the scheduler's board."""
 
-    def __init__(self, worker: Worker, topic: str, job: int) -> None:
+    def __init__(self, worker: Worker, run: str, job: int) -> None:
         self._worker = worker
         self._key = worker.get_current_task()
-        self._topic = topic
         self._job = job
-        self._done = 0
-        self._models: dict[str, dict[str, float]] = {}
+        self._models: defaultdict[str, Counter[str]] = defaultdict(Counter)
         self._sent_at = -math.inf
+        self.run = run
+        self.done = 0
 
     def add(self, n: int, models: Mapping[str, Mapping[str, Any]]) -> None:
-        self._done += int(n)
+        self.done += int(n)
         for name, facts in models.items():
-            totals = self._models.setdefault(str(name), {})
-            additions = {"days": 1.0, str(facts["status"]): 1.0}
-            if math.isfinite(qlike := float(facts["qlike"])):
-                additions |= {"scored": 1.0, "qlike": qlike}
-            for key, value in additions.items():
-                totals[key] = totals.get(key, 0.0) + value
-        if time.monotonic() - self._sent_at >= _SECONDS_BETWEEN_REPORTS:
+            qlike = float(facts["qlike"])
+            scores = {"scored": 1, "qlike": qlike} if math.isfinite(qlike) else {}
+            self._models[str(name)].update({"days": 1, str(facts["status"]): 1, **scores})
+        if n and time.monotonic() - self._sent_at >= _SECONDS_BETWEEN_REPORTS:
+            self._sent_at = time.monotonic()
             self.send()
 
-    def send(self, done: int | None = None) -> None:
-        self._sent_at = time.monotonic()
+    def send(self, *, first: bool = False) -> None:
         models = {name: dict(totals) for name, totals in self._models.items()}
-        self._worker.log_event(self._topic, {"job": self._job, "done": done or self._done, "models": models})
+        report = {"run": self.run, "job": self._job, "first": first, "done": self.done, "models": models}
+        self._worker.log_event(TOPIC, report)
 
-    def stop_if_abandoned(self) -> None:
-        # Dask cannot interrupt a running task. It marks it as cancelled, also when the client has died.
+    def is_abandoned(self) -> bool:
+        # Dask cannot interrupt a running task. It marks it as cancelled, also when the task's client has died.
         task = self._worker.state.tasks.get(self._key)
         closing = self._worker.status in (Status.closing, Status.closed, Status.failed)
-        if closing or task is None or task.state == "cancelled":
-            raise Abandoned
+        return closing or task is None or task.state == "cancelled"
 
 
-_reporter: ContextVar[_Reporter | None] = ContextVar("reporter", default=None)
+_current: ContextVar[_Reporter | None] = ContextVar("reporter", default=None)
+_running: set[_Reporter] = set()
 
 
 def advance(n: int = 1, *, models: Mapping[str, Mapping[str, Any]] | None = None) -> None:
     """Count `n` more units of the running task as done. Outside a task, do nothing.
 
     `models` maps each model's name to the `status` and `qlike` of the day just done, for the dashboard. If the run was
-    cancelled or its client died, the task ends here, so call this only where the store is consistent.
+    cancelled or its client has died, the task ends here; `advance(0)` checks only that, in a few microseconds.
     """
-    if reporter := _reporter.get():
+    if reporter := _current.get():
         reporter.add(n, models or {})
-        reporter.stop_if_abandoned()
+        if reporter.is_abandoned():
+            raise Abandoned
 
 
 @contextmanager
-def reporting(topic: str, job: int, size: int) -> Iterator[None]:
-    """On a worker: send what `advance` is told to `topic`, and `size` as done at the end."""
-    reporter = _Reporter(get_worker(), topic, job)
-    reporter.stop_if_abandoned()
-    token = _reporter.set(reporter)
+def reporting(run: str, job: int, size: int) -> Iterator[None]:
+    """Around a task on its worker: report its start, what `advance` is told, and `size` units at its end."""
+    reporter = _Reporter(get_worker(), run, job)
+    token = _current.set(reporter)
+    _running.add(reporter)
     try:
+        advance(0)
+        reporter.send(first=True)
         yield
+        reporter.done = size
+        reporter.send()
     finally:
-        _reporter.reset(token)
-    reporter.send(size)
+        _running.discard(reporter)
+        _current.reset(token)
+
+
+def count_stragglers(run: str | None) -> int:
+    """On a worker: how many tasks are running that are abandoned, or belong to `run`."""
+    return sum(reporter.run == run or reporter.is_abandoned() for reporter in tuple(_running))

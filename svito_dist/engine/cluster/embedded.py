@@ -13,12 +13,11 @@ from multiprocessing import resource_tracker
 
 import dask
 from dask.system import CPU_COUNT
-from distributed import LocalCluster, Security
+from distributed import LocalCluster
+from distributed.system import MEMORY_LIMIT
 
+from svito_dist.engine.cluster.files import LOOPBACK, LocalFile
 from svito_dist.errors import ClusterError
-
-LOOPBACK = "127.0.0.1"
-DASHBOARD = f"{LOOPBACK}:8787"
 
 WORKER_ENVIRONMENT = {
     "OMP_NUM_THREADS": "1",
@@ -40,14 +39,9 @@ WORKER_CONFIG = {
 
 
 @contextmanager
-def embedded_cluster(
-    workers: int | None = None,
-    *,
-    memory: int | None = None,
-    dashboard: str = DASHBOARD,
-    security: Security | None = None,
-) -> Iterator[LocalCluster]:
-    """`workers` processes of one thread, with `memory` bytes each. By default they share all cores and memory."""
+def embedded_cluster(file: LocalFile) -> Iterator[LocalCluster]:
+    """Worker processes of one thread each. By default there is one a core, and they share the memory equally."""
+    workers, security = file.workers or CPU_COUNT, file.security()
     with ExitStack() as stack:
         stack.enter_context(dask.config.set(WORKER_CONFIG))
         stack.enter_context(_worker_environment())
@@ -56,15 +50,15 @@ def embedded_cluster(
         with _interrupts_blocked(), any_dashboard_port():
             try:
                 cluster = LocalCluster(
-                    n_workers=workers or CPU_COUNT,
+                    n_workers=workers,
                     threads_per_worker=1,
                     processes=True,
                     host=LOOPBACK,
-                    dashboard_address=dashboard,
+                    dashboard_address=file.dashboard,
                     security=security,
                     silence_logs=logging.CRITICAL + 1,
                     local_directory=scratch,
-                    **({"memory_limit": memory} if memory else {}),
+                    memory_limit=file.memory or MEMORY_LIMIT // workers,
                 )
             except (RuntimeError, OSError) as error:
                 raise ClusterError(

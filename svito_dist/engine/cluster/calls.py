@@ -1,0 +1,78 @@
+"""A job on its way to a worker, and what comes back."""
+
+import pickle
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import cloudpickle
+from distributed import Reschedule
+
+from svito_dist.engine.progress import Abandoned, reporting
+from svito_dist.errors import ClusterError, SettingsError, SvitoError
+from svito_dist.version import __version__
+
+
+@dataclass(frozen=True)
+class Call:
+    """A function and its arguments, each pickled.
+
+    So the scheduler never imports a user's code, Dask never mistakes an argument for a key, and no log shows one.
+    """
+
+    run: str
+    job: int
+    size: int
+    parts: tuple[bytes, ...] = field(repr=False)
+    version: str = __version__
+
+
+@dataclass(frozen=True)
+class Refusal:
+    """An error that is meant for the user. As a result it reaches them without a traceback in the worker's log."""
+
+    error: SvitoError
+
+
+class Packer:
+    """Pickles an object that many jobs share only once, and so sends it only once."""
+
+    def __init__(self) -> None:
+        self._packed: dict[int, tuple[Any, bytes]] = {}
+
+    def pack(self, function: Callable[..., Any], arguments: Sequence[Any]) -> tuple[bytes, ...]:
+        for part in (function, *arguments):
+            if id(part) not in self._packed:
+                try:
+                    self._packed[id(part)] = part, cloudpickle.dumps(part)
+                except (pickle.PicklingError, TypeError) as error:
+                    raise SettingsError(
+                        f"A task cannot be sent to the workers: {error}. "
+                        "A model must not hold open files, locks or connections."
+                    ) from error
+        return tuple(self._packed[id(part)][1] for part in (function, *arguments))
+
+
+def execute(call: Call) -> Any:
+    """On a worker: the call's result, or a Refusal."""
+    try:
+        function, *arguments = _unpack(call)
+        with reporting(call.run, call.job, call.size):
+            return function(*arguments)
+    except SvitoError as error:
+        return Refusal(error)
+    except MemoryError:
+        return Refusal(ClusterError("A worker ran out of memory. Use fewer workers on each machine, or larger ones."))
+    except Abandoned:
+        # Dask drops a cancelled task, and gives one whose worker is closing to another worker.
+        raise Reschedule from None
+
+
+def _unpack(call: Call) -> list[Any]:
+    # Checked for each task as well as before the run, because workers may join later.
+    if call.version != __version__:
+        raise ClusterError(f"A worker has svito_dist {__version__}, not {call.version}. Install the same on all.")
+    try:
+        return [pickle.loads(part) for part in call.parts]
+    except (ImportError, AttributeError) as error:
+        raise ClusterError(f"A worker cannot load its task: {error}. Install that module on every worker.") from None

@@ -1,0 +1,99 @@
+"""The count of a stage's progress, from which the bars, the log lines and the dashboard's page are drawn."""
+
+import time
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+# Until then the rate is mostly noise.
+_SECONDS_BEFORE_ESTIMATE = 2.0
+
+
+@dataclass(frozen=True)
+class Standing:
+    """How far a stage is. `restarts` counts tasks that began again after their worker was lost."""
+
+    done: int
+    total: int
+    elapsed: float
+    left: float | None = None
+    restarts: int = 0
+
+
+@dataclass(frozen=True)
+class ModelStanding:
+    """A model's days so far, and its mean QLIKE over those that have one."""
+
+    name: str
+    days: int
+    repaired: int
+    fell_back: int
+    failed: int
+    qlike: float | None
+
+
+@dataclass
+class Tally:
+    """Keeps each job's latest running totals, so that a job that runs twice counts once."""
+
+    client: str
+    stage: str
+    unit: str
+    sizes: Sequence[int]
+    state: str = "running"
+    _started: float = field(default_factory=time.monotonic)
+    _ended: float | None = None
+    _first_progress: tuple[float, int] | None = None
+    _restarts: int = 0
+    _reports: dict[int, Mapping[str, Any]] = field(default_factory=dict)
+
+    def record(self, report: Mapping[str, Any]) -> None:
+        """Take a task's report: its `job`, whether it is the `first`, the units `done`, and totals by `models`."""
+        self._restarts += report["first"] and report["job"] in self._reports
+        self._reports[report["job"]] = report
+        if self._first_progress is None and report["done"]:
+            self._first_progress = (time.monotonic(), self._done())
+
+    def end(self, state: str) -> None:
+        if self._ended is None:
+            self.state, self._ended = state, time.monotonic()
+
+    def standing(self) -> Standing:
+        now, total = self._ended or time.monotonic(), sum(self.sizes)
+        done = total if self.state == "finished" else self._done()
+        left = None
+        if self._first_progress is not None and self._ended is None:
+            # The rate leaves out the time before the first unit: waiting for workers, imports and warm-up.
+            since, head_start = self._first_progress
+            if done > head_start and now - since >= _SECONDS_BEFORE_ESTIMATE:
+                left = (total - done) * (now - since) / (done - head_start)
+        return Standing(done, total, now - self._started, left, self._restarts)
+
+    def ranking(self) -> list[ModelStanding]:
+        """The models from lowest mean QLIKE to highest; those without one come last."""
+        totals: defaultdict[str, Counter[str]] = defaultdict(Counter)
+        for report in self._reports.values():
+            for name, counts in report["models"].items():
+                totals[name].update(counts)
+        models = [
+            ModelStanding(
+                name,
+                days=counts["days"],
+                repaired=counts["repaired"],
+                fell_back=counts["fell back"],
+                failed=counts["failed"],
+                qlike=counts["qlike"] / counts["scored"] if counts["scored"] else None,
+            )
+            for name, counts in totals.items()
+        ]
+        return sorted(models, key=lambda model: (model.qlike is None, model.qlike or 0.0, model.name))
+
+    def _done(self) -> int:
+        return sum(min(report["done"], self.sizes[job]) for job, report in self._reports.items())
+
+
+def clock(seconds: float) -> str:
+    """A duration as h:mm:ss."""
+    minutes, second = divmod(round(seconds), 60)
+    return f"{minutes // 60}:{minutes % 60:02}:{second:02}"
