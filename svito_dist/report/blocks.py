@@ -58,6 +58,7 @@ class Table:
 class Panel:
     title: str
     plot: "Plot"
+    note: str = ""
 
 
 @dataclass(frozen=True)

@@ -81,6 +81,8 @@ def line_plot(
     )
     if y_scale == "linear":
         plot.yaxis.formatter = NumeralTickFormatter(format=y_format)
+    elif not y_limits:
+        y_limits = _decades(lines)
     if y_limits:
         plot.y_range = Range1d(*y_limits)
     if dated:
@@ -91,6 +93,15 @@ def line_plot(
         plot.xaxis.major_label_overrides = dict(x_ticks)
     _style(plot)
     return plot
+
+
+def _decades(lines: Sequence[Line]) -> tuple[float, float] | None:
+    """Whole powers of ten around the lines. Two at least, or bokeh gives a logarithmic axis linear ticks."""
+    powers = np.log10([value for line in lines for value in line.y if value > 0])
+    if powers.size == 0:
+        return None
+    highest = np.ceil(powers.max() + 0.05)
+    return 10.0 ** min(np.floor(powers.min() - 0.05), highest - 2), 10.0**highest
 
 
 def _style(plot: figure) -> None:

@@ -68,7 +68,17 @@ def make_results(models=("good", "close", "poor"), n_days=60, exposures=(1.0, 1.
         "has_overnight": True,
         "has_returns": True,
         "suspected_splits": [],
-        "quality": {},
+        "quality": {
+            "days": FIRST_ORIGIN + n_days,
+            "assets": len(assets),
+            "coverage": 0.98,
+            "stale_share": 0.02,
+            "dropped_rows": {"spike": 3},
+            "worst": [
+                {"asset": assets[0], "days_covered": 90, "stale_share": 0.4, "dropped_rows": {"spike": 3}},
+                {"asset": assets[-1], "days_covered": 0, "stale_share": None, "dropped_rows": {}},
+            ],
+        },
         "diagnostics": {
             "model": models[0],
             "day": str(days[-1])[:10],

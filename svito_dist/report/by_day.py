@@ -1,0 +1,97 @@
+"""What the means hide: when each model gained or lost, and how its predicted risk tracked the outcome."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from svito_dist.arrays import Floats
+from svito_dist.report.blocks import Block, Chart, Heading, Panel, Section, Table, listed, number
+from svito_dist.report.charts import GREY, PALETTE, Line, line_plot
+from svito_dist.report.labels import exposure_label, exposure_phrase
+from svito_dist.report.series import averaged_line, averaged_note, charted_models, charted_note, sampled_line
+from svito_dist.scoring.period import TRADING_DAYS, Period
+from svito_dist.scoring.summary import portfolio_figures
+
+_MAX_PANELS = 6
+_OFF_SCALE = 4.0
+"""A line that reaches this many times as far as the median line is let off the chart, or it would flatten the rest."""
+
+
+def by_day_section(period: Period) -> Section:
+    blocks: list[Block] = []
+    if len(period.models) > 1:
+        blocks += [Heading("Cumulative loss differences"), _cumulative_differences(period)]
+    blocks += [Heading("Predicted against realized risk"), _predicted_against_realized(period), _ratios(period)]
+    return Section("Day by day", blocks)
+
+
+def _cumulative_differences(period: Period) -> Chart:
+    exposure = period.headline_exposure
+    palette = charted_models(period)
+    best = period.by_qlike[0].model
+    shown = period.common.sel(model=list(palette))
+
+    def panel(title: str, unit: str, losses: Floats) -> Panel:
+        totals = zip(palette.items(), np.cumsum(losses - losses[0], axis=1), strict=True)
+        lines = [sampled_line(model, shown["day"].values, total, colour) for (model, colour), total in totals]
+        limits, beyond = _focus(lines)
+        ends = listed([f"{line.name} ends at {line.y[-1]:,.4g}" for line in beyond])
+        note = f"Off the scale: {ends}." if beyond else ""
+        return Panel(title, line_plot(lines, y_label=f"Sum of daily differences{unit}", y_limits=limits), note)
+
+    variance = shown["risk"].sel(exposure=exposure).values ** 2 / TRADING_DAYS
+    panels = [
+        panel("QLIKE", "", shown["loss"].sel(metric="qlike").values),
+        panel(f"Portfolio variance, with {exposure_phrase(exposure)}", ", percent squared", 1e4 * variance),
+    ]
+    caption = (
+        f"Each model's loss less that of {best}, summed over the days so far. A line rises while the model does worse "
+        f"than {best}. A steady slope is a lasting difference; a step is the work of a few days."
+    )
+    return Chart(panels, list(palette.items()), caption + charted_note(period))
+
+
+def _focus(lines: Sequence[Line]) -> tuple[tuple[float, float] | None, list[Line]]:
+    """The limits of an axis that suits the closer rivals of the first line, if any are needed, and who is beyond."""
+    reaches = [float(np.abs(line.y).max()) for line in lines]
+    bound = _OFF_SCALE * float(np.quantile(reaches[1:], 0.5, method="lower"))
+    beyond = [line for line, reach in zip(lines, reaches, strict=True) if reach > bound]
+    if not beyond or bound == 0.0:
+        return None, []
+    within = np.concatenate([line.y for line, reach in zip(lines, reaches, strict=True) if reach <= bound])
+    margin = 0.08 * float(np.ptp(within))
+    return (float(within.min()) - margin, float(within.max()) + margin), beyond
+
+
+def _predicted_against_realized(period: Period) -> Chart:
+    exposure = period.headline_exposure
+    shown = period.common.sel(exposure=exposure)
+    days = shown["day"].values
+    series = [("Predicted", "predicted_risk", PALETTE[0]), ("Realized", "risk", GREY)]
+    lines = {
+        model: [
+            averaged_line(title, days, shown[name].sel(model=model).values, colour) for title, name, colour in series
+        ]
+        for model in (standing.model for standing in period.by_qlike[:_MAX_PANELS])
+    }
+    limits = (0.0, 1.05 * max(float(line.y.max()) for pair in lines.values() for line in pair))
+    panels = [
+        Panel(model, line_plot(pair, y_format="0.[0]%", y_limits=limits, height=200)) for model, pair in lines.items()
+    ]
+    caption = f"Annualised risk of each day's portfolio, with {exposure_phrase(exposure)}.{averaged_note(len(days))}"
+    if len(period.models) > _MAX_PANELS:
+        caption += f" These are the best {_MAX_PANELS} models on QLIKE."
+    return Chart(panels, [(title, colour) for title, _, colour in series], caption)
+
+
+def _ratios(period: Period) -> Table:
+    ratios = portfolio_figures(period)["realized_to_predicted"].to_pandas()[period.exposures]
+    return Table(
+        ["Model", *map(exposure_label, period.exposures)],
+        [[s.model, *(number(ratio, ".2f") for ratio in ratios.loc[s.model])] for s in period.by_qlike],
+        spans=[("", 1), ("Mean of realized / predicted risk, by limit on gross exposure", len(period.exposures))],
+        caption=(
+            "Above 1, the portfolio was riskier than its model said. An optimiser leans on a forecast's errors, so the "
+            "ratio tends to grow with the freedom that it is given."
+        ),
+    )

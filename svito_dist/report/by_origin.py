@@ -1,0 +1,103 @@
+"""The paper's empirical results: mean prediction errors, and risk against exposure, from each origin."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from svito_dist.report.blocks import Block, Cell, Chart, Heading, Panel, Section, Table, Tone, number
+from svito_dist.report.charts import Line, line_plot
+from svito_dist.report.labels import exposure_label, origin_label
+from svito_dist.report.series import charted_models, charted_note
+from svito_dist.scoring.comparison import Finding
+from svito_dist.scoring.period import Period
+from svito_dist.scoring.summary import mean_losses, portfolio_figures, yardstick_figures
+
+_LOSSES = {"spectral": "Spectral", "frobenius": "Frobenius", "max": "Max", "qlike": "QLIKE"}
+_ORIGINS_ACROSS = 3
+_MAX_ORIGINS = 12
+_MAX_TICKS = 6
+
+
+def by_origin_section(periods: Sequence[Period]) -> Section:
+    shown = [period for period in periods if period.models][:_MAX_ORIGINS]
+    models = list(dict.fromkeys(standing.model for period in shown for standing in period.by_qlike))
+    groups = [shown[start : start + _ORIGINS_ACROSS] for start in range(0, len(shown), _ORIGINS_ACROSS)]
+    caption = (
+        "An origin is the number of days before the first forecast. Spectral, Frobenius and max are mean relative "
+        "errors, norm(forecast - realized) / norm(realized). They reward forecasts that are too low, so the verdict "
+        "rests on QLIKE. The lowest of each column is in bold."
+    )
+    if len(periods) > _MAX_ORIGINS:
+        caption += f" Origins after the first {_MAX_ORIGINS} are in summary.csv."
+    blocks: list[Block] = [
+        Heading("Prediction errors"),
+        *(_errors(models, group, caption if group is groups[-1] else "") for group in groups),
+        Heading("Annualised risk against exposure"),
+        _risk_against_exposure(shown),
+        _risk_table(shown[0]),
+    ]
+    return Section("Results by origin", blocks)
+
+
+def _errors(models: Sequence[str], periods: Sequence[Period], caption: str) -> Table:
+    rows: dict[str, list[str | Cell]] = {model: [model] for model in models}
+    for period in periods:
+        means = mean_losses(period).to_pandas().reindex(models)
+        for name in _LOSSES:
+            lowest = means[name].min()
+            for model, loss in means[name].items():
+                rows[model].append(Cell(number(loss, ".4f"), "best" if loss == lowest else "plain"))
+    spans = [("", 1), *((origin_label(period), len(_LOSSES)) for period in periods)]
+    return Table(["Model", *list(_LOSSES.values()) * len(periods)], list(rows.values()), caption, spans=spans)
+
+
+def _risk_against_exposure(periods: Sequence[Period]) -> Chart:
+    first = periods[0]
+    palette = charted_models(first)
+    positions, ticks = _exposure_axis(first.exposures)
+    panels = []
+    for period in periods:
+        risk = portfolio_figures(period)["risk"].sel(exposure=first.exposures)
+        lines = [
+            Line(model, np.array(positions), risk.sel(model=model).values, colour)
+            for model, colour in palette.items()
+            if model in period.models
+        ]
+        plot = line_plot(
+            lines, x_label="Limit on gross exposure", y_format="0.0[0]%", x_ticks=ticks, markers=True, height=330
+        )
+        panels.append(Panel(origin_label(period), plot))
+    caption = (
+        "The mean of sqrt(252 w'Gw) for the day's portfolio w and its realized covariance G. Exposure 1 is "
+        f"long only. Equal weights ran at {number(float(yardstick_figures(first)['risk']), '.2%')} from origin "
+        f"{first.origin}.{charted_note(first)}"
+    )
+    return Chart(panels, list(palette.items()), caption)
+
+
+def _exposure_axis(exposures: Sequence[float]) -> tuple[list[float], list[tuple[float, str]]]:
+    """Where ascending exposures are drawn, and the (position, label) of ticks. No limit goes past the highest limit."""
+    limits = [exposure for exposure in exposures if math.isfinite(exposure)]
+    beyond = limits[-1] + (0.25 * (limits[-1] - limits[0]) or 1.0) if limits else 1.0
+    marked = [*limits[:: math.ceil(len(limits) / _MAX_TICKS) or 1], *exposures[len(limits) :]]
+    return [min(e, beyond) for e in exposures], [(min(e, beyond), exposure_label(e)) for e in marked]
+
+
+def _risk_table(period: Period) -> Table:
+    risk = portfolio_figures(period)["risk"].to_pandas()
+    tones: dict[Finding, Tone] = {Finding.BEST: "best", Finding.WORSE: "bad"}
+    rows: dict[str, list[str | Cell]] = {standing.model: [standing.model] for standing in period.by_qlike}
+    for exposure in period.exposures:
+        for standing in period.by_variance(exposure):
+            text = number(risk[exposure][standing.model], ".2%")
+            rows[standing.model].append(Cell(text, tones.get(standing.finding, "plain")))
+    return Table(
+        ["Model", *map(exposure_label, period.exposures)],
+        list(rows.values()),
+        spans=[("", 1), (f"Mean risk from origin {period.origin}, by limit on gross exposure", len(period.exposures))],
+        caption=(
+            "Bold marks the lowest mean variance, and red a significantly higher one. Variance gives wild days more "
+            "weight than risk does, so the bold figure is not always the lowest."
+        ),
+    )

@@ -1,0 +1,57 @@
+"""A backtest's report.html and summary.csv."""
+
+from pathlib import Path
+
+import xarray as xr
+
+from svito_dist.report.blocks import counted
+from svito_dist.report.by_day import by_day_section
+from svito_dist.report.by_origin import by_origin_section
+from svito_dist.report.fitted import fitted_section
+from svito_dist.report.incidents import incidents_section
+from svito_dist.report.labels import day_range
+from svito_dist.report.provenance import provenance_section
+from svito_dist.report.quality import quality_section
+from svito_dist.report.running import running_section
+from svito_dist.report.shell import render_page
+from svito_dist.report.universe import universe_section
+from svito_dist.report.verdict import verdict_section
+from svito_dist.results.schema import FOLDER
+from svito_dist.results.view import open_results
+from svito_dist.scoring.period import periods
+from svito_dist.scoring.summary import summarize, summary_csv
+from svito_dist.storage.location import Location
+
+
+def write_report(directory: str | Path | Location) -> Location:
+    """Write summary.csv and report.html beside the finished results in `directory`, and return the report's place."""
+    folder = Location.of(directory)
+    results = open_results(folder)
+    if folder.name == FOLDER:
+        folder = folder.parent
+    (folder / "summary.csv").write_bytes(summary_csv(summarize(results)).encode())
+    report = folder / "report.html"
+    report.write_bytes(render_report(results).encode())
+    return report
+
+
+def render_report(results: xr.Dataset) -> str:
+    found = periods(results)
+    longest = found[0]
+    sections = [verdict_section(found)]
+    if longest.models:
+        sections += [by_origin_section(found), by_day_section(longest), running_section(longest, results["weights"])]
+    sections += [
+        fitted_section(results),
+        incidents_section(longest),
+        universe_section(results),
+        quality_section(results.attrs),
+        provenance_section(results.attrs),
+    ]
+    subtitle = (
+        f"Next-day forecasts and minimum-variance portfolios of {counted(results.sizes['asset'], 'asset')}, "
+        f"{day_range(results['day'].values)}, each made from earlier days alone"
+    )
+    if target := results.attrs["settings"].get("target"):
+        subtitle += f" and scored on {target}"
+    return render_page("Covariance backtest", subtitle, sections)

@@ -1,0 +1,60 @@
+"""The state of the prices behind the cube: suspected splits, gaps, stale bars and dropped rows."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from svito_dist.report.blocks import MISSING, Block, Heading, Paragraph, Section, Table, counted, number
+
+_ASSETS = 12
+_SPLITS = 25
+
+
+def quality_section(attrs: Mapping[str, Any]) -> Section:
+    blocks = _coverage(attrs["quality"])
+    if attrs["has_overnight"]:
+        blocks += [Heading("Suspected splits"), *_splits(attrs["suspected_splits"])]
+    return Section("Data quality", blocks)
+
+
+def _coverage(quality: Mapping[str, Any]) -> list[Block]:
+    text = (
+        f"On average an asset has prices on {quality['coverage']:.1%} of the cube's {counted(quality['days'], 'day')}."
+    )
+    if quality["stale_share"] is not None:
+        text += f" On those days, {quality['stale_share']:.1%} of bars are stale, and add a return of 0."
+    dropped = quality["dropped_rows"]
+    text += f" Rows dropped from the input: {_by_reason(dropped)}." if dropped else " No input row was dropped."
+    rows = [
+        [entry["asset"], f"{entry['days_covered']:,}", _share(entry["stale_share"]), _by_reason(entry["dropped_rows"])]
+        for entry in quality["worst"]
+        if entry["days_covered"] < quality["days"] or entry["stale_share"] or entry["dropped_rows"]
+    ]
+    table = Table(
+        ["Asset", "Days covered", "Stale bars", "Rows dropped"],
+        rows[:_ASSETS],
+        "The assets with the fewest fresh prices. Stale bars pull an asset's measured covariances toward zero.",
+        text_columns=(0, 3),
+    )
+    return [Paragraph(text), table] if rows else [Paragraph(text)]
+
+
+def _share(share: float | None) -> str:
+    return MISSING if share is None else f"{share:.1%}"
+
+
+def _by_reason(counts: Mapping[str, int]) -> str:
+    return ", ".join(f"{reason.replace('_', ' ')} ({count:,})" for reason, count in counts.items()) or "none"
+
+
+def _splits(splits: Sequence[Mapping[str, Any]]) -> list[Block]:
+    if not splits:
+        return [Paragraph("No overnight move looks like an unadjusted split.")]
+    text = (
+        f"{counted(len(splits), 'overnight move')} looked like an unadjusted split. Portfolio returns count each as 0, "
+        "so one that was a real move is missing from the returns and drawdowns above."
+    )
+    latest = sorted(splits, key=lambda split: split["day"], reverse=True)[:_SPLITS]
+    rows = [[split["asset"], split["day"], number(math.exp(split["overnight"]), ".3f")] for split in latest]
+    caption = f"The latest {_SPLITS}. The cube's suspected_split variable has them all." * (len(splits) > _SPLITS)
+    return [Paragraph(text, tone="warn"), Table(["Asset", "Day", "Open / close before"], rows, caption)]

@@ -1,0 +1,143 @@
+"""The portfolios as they would have been run: returns after costs, turnover, concentration and holdings."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from svito_dist.report.blocks import Block, Chart, Heading, Panel, Paragraph, Section, Table, number
+from svito_dist.report.charts import GREY, legend, line_plot
+from svito_dist.report.labels import day_label, exposure_label, exposure_phrase
+from svito_dist.report.series import charted_models, charted_note, sampled_line
+from svito_dist.scoring.period import TRADING_DAYS, Period
+from svito_dist.scoring.summary import portfolio_figures, volatility_name, yardstick_figures
+
+_YARDSTICK = "Equal weights"
+_HOLDINGS = 15
+_HOLDING_MODELS = 5
+
+
+def running_section(period: Period, weights: xr.DataArray) -> Section:
+    figures = portfolio_figures(period).sel(exposure=period.headline_exposure).to_dataframe()
+    figures = figures.loc[[standing.model for standing in period.by_qlike]]
+    yardstick = {str(name): float(figure) for name, figure in yardstick_figures(period).items()}
+    yardstick |= {"gross_exposure": 1.0, "effective_assets": float(period.common["universe_size"].mean())}
+    figures = pd.concat([figures, pd.DataFrame([yardstick], index=[_YARDSTICK])])
+    blocks: list[Block] = [
+        Heading("Two measures of risk"),
+        *_returns(period, figures),
+        Heading("Turnover and concentration"),
+        _turnover(period, figures),
+        _turnover_by_exposure(period),
+        Heading("Latest holdings"),
+        _holdings(period, weights),
+    ]
+    return Section("Running the portfolios", blocks)
+
+
+def _returns(period: Period, figures: pd.DataFrame) -> list[Block]:
+    explanation = "Open-to-close risk comes from each day's intraday covariance, and leaves out the night. "
+    volatility = volatility_name(period)
+    if volatility not in figures:
+        cause = "One day is too few" if period.forecasts.attrs["has_returns"] else "The cube holds no returns"
+        return [Paragraph(f"{explanation}{cause} for a volatility of returns or a drawdown.")]
+    if period.forecasts.attrs["has_overnight"]:
+        span = "Close to close"
+        explanation += (
+            "Close-to-close volatility is the standard deviation of the daily returns that a holder would have had, "
+            "nights and costs included. It is usually higher and, with one figure a day, much noisier. The models "
+            "forecast only the first."
+        )
+    else:
+        span = "Daily returns without the night"
+        explanation += (
+            "The cube holds no overnight returns, so there is no close-to-close figure: volatility and drawdown below "
+            "come from its daily returns, and miss whatever those leave out."
+        )
+    table = _figure_table(
+        figures,
+        {
+            "risk": ("Mean risk", ".2%"),
+            "predicted_risk": ("Mean predicted risk", ".2%"),
+            volatility: ("Volatility", ".2%"),
+            "annual_return": ("Mean return a year", "+.1%"),
+            "max_drawdown": ("Largest drawdown", ".1%"),
+        },
+        spans=[("", 1), ("Open to close, from covariances", 2), (f"{span}, after costs", 3)],
+        caption=(
+            f"With {exposure_phrase(period.headline_exposure)}; annualised by {TRADING_DAYS} days. No model aims at "
+            "return, so differences in return are mostly luck."
+        ),
+    )
+    return [Paragraph(explanation), table, _growth(period, span)]
+
+
+def _growth(period: Period, span: str) -> Chart:
+    days = period.common["day"].values
+    returns = period.common["portfolio_return"].sel(exposure=period.headline_exposure)
+    series = [(model, returns.sel(model=model).values, colour) for model, colour in charted_models(period).items()]
+    series.append((_YARDSTICK, period.common["equal_weight_return"].values, GREY))
+    lines = [
+        sampled_line(name, days, np.cumprod(np.maximum(1.0 + daily, 0.0)) - 1.0, colour)
+        for name, daily, colour in series
+    ]
+    panel = Panel(f"Cumulative return: {span.lower()}, after costs", line_plot(lines, y_format="0.[0]%"))
+    return Chart([panel], legend(lines), charted_note(period).strip())
+
+
+def _turnover(period: Period, figures: pd.DataFrame) -> Table:
+    caption = (
+        f"Means, with {exposure_phrase(period.headline_exposure)}. Turnover counts purchases and sales, as a share of "
+        "the portfolio; the opening portfolio is free. Effective assets are 1 / sum of squared weights."
+    )
+    if not period.forecasts.attrs["has_returns"]:
+        caption += " Without returns, weights cannot drift between trades."
+    if not (figures["cost"] > 0).any():
+        caption += " This study charged no trading costs."
+    return _figure_table(
+        figures.assign(cost=TRADING_DAYS * figures["cost"]),
+        {
+            "turnover": ("Turnover a day", ".1%"),
+            "cost": ("Cost a year", ".2%"),
+            "gross_exposure": ("Gross exposure reached", ".2f"),
+            "effective_assets": ("Effective assets", ",.1f"),
+        },
+        spans=[],
+        caption=caption,
+    )
+
+
+def _turnover_by_exposure(period: Period) -> Table:
+    turnover = portfolio_figures(period)["turnover"].to_pandas()[period.exposures]
+    return Table(
+        ["Model", *map(exposure_label, period.exposures)],
+        [[s.model, *(number(value, ".1%") for value in turnover.loc[s.model])] for s in period.by_qlike],
+        folded="Turnover a day at every limit on gross exposure",
+    )
+
+
+def _figure_table(
+    figures: pd.DataFrame, columns: dict[str, tuple[str, str]], spans: list[tuple[str, int]], caption: str
+) -> Table:
+    """`columns` gives each figure's (title, format)."""
+    rows = [
+        [str(model), *(number(row[name], spec) for name, (_, spec) in columns.items())]
+        for model, row in figures.iterrows()
+    ]
+    return Table(["Model", *(title for title, _ in columns.values())], rows, spans=spans, caption=caption)
+
+
+def _holdings(period: Period, weights: xr.DataArray) -> Table:
+    """Reads one day of the weights, which for a whole study may not fit in memory."""
+    day, exposure = period.common["day"].values[-1], period.headline_exposure
+    models = [standing.model for standing in period.by_qlike[:_HOLDING_MODELS]]
+    held = weights.sel(day=day).sel(model=models, exposure=exposure).to_pandas()
+    leader = held.loc[models[0]]
+    largest = leader[leader != 0].abs().nlargest(_HOLDINGS).index
+    return Table(
+        ["Asset", *models],
+        [[str(asset), *(number(weight, "z.2%") for weight in held[asset])] for asset in largest],
+        caption=(
+            f"The {len(largest)} largest of the {int((leader != 0).sum()):,} positions that {models[0]} held on "
+            f"{day_label(day)}, with {exposure_phrase(exposure)}. Negative weights are short."
+        ),
+    )
