@@ -12,6 +12,8 @@ from numpy.typing import NDArray
 
 PALETTE = ("#0b62a4", "#e07b00", "#14936b", "#c8372d", "#7b57b2", "#45b0dc", "#8a5a3c", "#d670ad", "#a3a200", "#2b3540")
 GREY = "#8d98a5"
+_FEW_DAYS = 5
+"""Up to this many days are each given a tick, since bokeh would mark the hours between them."""
 _FONT = "Helvetica, Arial, sans-serif"
 
 
@@ -39,7 +41,7 @@ def line_plot(
     *,
     x_label: str = "",
     y_label: str = "",
-    y_format: str = "0.[000]",
+    y_format: str = "0.[00000]",
     y_scale: Literal["linear", "log"] = "linear",
     y_limits: tuple[float, float] | None = None,
     x_ticks: Sequence[tuple[float, str]] = (),
@@ -86,8 +88,11 @@ def line_plot(
     if y_limits:
         plot.y_range = Range1d(*y_limits)
     if dated:
-        plot.xaxis.formatter = DatetimeTickFormatter(hours="%d %b %Hh", days="%d %b", months="%b %Y")
+        plot.xaxis.formatter = DatetimeTickFormatter(days="%d %b", months="%b %Y")
         plot.xaxis.ticker.desired_num_ticks = 4
+        days = np.unique(np.concatenate([line.x for line in lines])).astype("datetime64[D]")
+        if len(days) <= _FEW_DAYS:
+            x_ticks = [(float(day.astype("datetime64[ms]").astype(np.int64)), f"{day.item():%d %b}") for day in days]
     if x_ticks:
         plot.xaxis.ticker = FixedTicker(ticks=[position for position, _ in x_ticks])
         plot.xaxis.major_label_overrides = dict(x_ticks)

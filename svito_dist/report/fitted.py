@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from svito_dist.arrays import Ints
 from svito_dist.report.blocks import Block, Chart, Panel, Paragraph, Section, Table, counted, number
 from svito_dist.report.charts import PALETTE, Line, line_plot
 
@@ -55,7 +56,7 @@ def _spectra(fit: Mapping[str, Any]) -> Chart:
 def _spectrum(title: str, eigenvalues: Sequence[float]) -> Panel:
     values = np.array(eigenvalues[:_EIGENVALUES], dtype=np.float64)
     # What is left of a zero eigenvalue after rounding would take over a logarithmic axis.
-    values = values[values > 1e-12 * values.max(initial=0.0)]
+    values = values[values > 1e-12 * np.nanmax(values, initial=0.0)]
     line = Line("Eigenvalue", np.arange(1, len(values) + 1), values, PALETTE[0])
     ticks = [(float(rank), str(rank)) for rank in line.x if rank <= 5 or rank % 5 == 0]
     return Panel(title, line_plot([line], x_label="Rank", y_scale="log", x_ticks=ticks, markers=True, height=250))
@@ -66,10 +67,12 @@ def _betas(fit: Mapping[str, Any]) -> list[Block]:
     entries = [f"({row + 1},{column + 1})" for column in range(n_factors) for row in range(column, n_factors)]
     if len(entries) > _MAX_BETA:
         return [Paragraph("Beta is too large to print. It is in the results' diagnostics attribute.", tone="quiet")]
+    # As floats, because JSON stores a NaN as null.
+    intercepts, betas = (np.array(fit[name], dtype=np.float64) for name in ("beta0", "betas"))
     rows: list[list[str]] = []
-    for lag, beta in enumerate(fit["betas"], start=1):
+    for lag, beta in enumerate(betas, start=1):
         rows.append([f"beta_{lag}" if lag > 1 else "beta_0 and beta_1"])
-        for entry, intercept, slopes in zip(entries, fit["beta0"], beta, strict=True):
+        for entry, intercept, slopes in zip(entries, intercepts, beta, strict=True):
             rows.append([entry, number(intercept, ".3e") if lag == 1 else "", *(number(b, "z.3f") for b in slopes)])
     table = Table(
         ["Entry forecast", "Intercept", *entries],
@@ -94,7 +97,7 @@ def _orders(results: xr.Dataset) -> Table:
     )
 
 
-def _tally(orders: np.ndarray) -> str:
+def _tally(orders: Ints) -> str:
     values, counts = np.unique(orders[orders > 0], return_counts=True)
     return (
         ", ".join(f"{value} on {counted(count, 'day')}" for value, count in zip(values, counts, strict=True)) or "none"

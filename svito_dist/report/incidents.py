@@ -5,7 +5,7 @@ import re
 import numpy as np
 import xarray as xr
 
-from svito_dist.report.blocks import Block, Cell, Paragraph, Section, Table, Tone, counted, number
+from svito_dist.report.blocks import Block, Cell, Paragraph, Section, Table, Tone, counted, listed, number
 from svito_dist.report.labels import day_range
 from svito_dist.scoring.period import Period
 from svito_dist.scoring.summary import day_counts
@@ -20,6 +20,10 @@ def incidents_section(period: Period) -> Section:
     blocks: list[Block] = [_counts(period)]
     if (period.forecasts["status"] != "fine").any():
         blocks.append(_reasons(period.forecasts))
+        share = (period.forecasts["status"] == "repaired").mean("day").to_series()
+        if names := list(share.index[share > 0.5]):
+            text = f"Most forecasts of {listed(names)} were repaired, so the figures also judge the repair."
+            blocks.insert(0, Paragraph(text, tone="warn"))
     else:
         blocks.insert(0, Paragraph("Every forecast was used as its model made it.", tone="good"))
     return Section("Repairs and failures", blocks)

@@ -87,7 +87,7 @@ def _growth(period: Period, span: str) -> Chart:
 def _turnover(period: Period, figures: pd.DataFrame) -> Table:
     caption = (
         f"Means, with {exposure_phrase(period.headline_exposure)}. Turnover counts purchases and sales, as a share of "
-        "the portfolio; the opening portfolio is free. Effective assets are 1 / sum of squared weights."
+        "the portfolio; the opening portfolio is free. Effective assets are (sum |w|)^2 / sum w^2."
     )
     if not period.forecasts.attrs["has_returns"]:
         caption += " Without returns, weights cannot drift between trades."

@@ -48,7 +48,7 @@ def _rows(period: Period) -> Iterator[list[str]]:
     for model in (standing.model for standing in period.by_qlike):
         yield [
             model,
-            *(number(losses[name][model], ".4f") for name in ("qlike", "spectral", "frobenius", "max")),
+            *(number(float(losses[name][model]), ".4f") for name in ("qlike", "spectral", "frobenius", "max")),
             number(figures["risk"][model], ".2%"),
             number(figures["realized_to_predicted"][model], ".2f"),
             number(figures["turnover"][model], ".1%"),
