@@ -2,12 +2,15 @@
 
 from svito_dist.models.averages import Ewma, Mean, Previous
 from svito_dist.models.forecast import Model
+from svito_dist.models.garch_ito import AggregatedGarchIto, FactorGarchIto
 from svito_dist.models.poet import Poet
 from svito_dist.models.sv_poet import SvPoet, SvPoetLse
 
 MODELS: dict[str, type[Model]] = {
     "sv-poet": SvPoet,
     "sv-poet-lse": SvPoetLse,
+    "factor-garch-ito": FactorGarchIto,
+    "aggregated-garch-ito": AggregatedGarchIto,
     "poet": Poet,
     "previous": Previous,
     "mean": Mean,

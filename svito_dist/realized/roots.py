@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
+from scipy.linalg import blas, lapack
 
 from svito_dist.arrays import Floats
 from svito_dist.realized.band import Band
@@ -52,14 +53,14 @@ def projected_root(returns: Floats, weights: Band) -> Floats:
 
 def _project_by_cholesky(returns: Floats, weights: Floats) -> Floats | None:
     """With RR' = LL' and L'WL u = lam u, a row of the root is (WLu)'R / sqrt(lam). None if RR' is nearly singular."""
-    factor, pivots, _, deficient = scipy.linalg.lapack.dpstrf(returns @ returns.T, lower=True)
+    factor, pivots, _, deficient = lapack.dpstrf(returns @ returns.T, lower=True)
     if deficient or factor[0, 0] ** 2 > _QUICK_RANGE * factor[-1, -1] ** 2:
         return None
-    lower = np.tril(factor)[np.argsort(pivots)]
-    weighted = weights @ lower
-    values, vectors = np.linalg.eigh(lower.T @ weighted)
+    order = pivots - 1
+    weighted = blas.dtrmm(1.0, factor, weights[order][:, order], side=1, lower=True)
+    values, vectors = np.linalg.eigh(blas.dtrmm(1.0, factor, weighted, lower=True, trans_a=True))
     keep = np.flatnonzero(values > 16 * _EPSILON * np.abs(values).max())[::-1]
-    return (weighted @ (vectors[:, keep] / np.sqrt(values[keep]))).T @ returns
+    return (weighted @ (vectors[:, keep] / np.sqrt(values[keep])))[np.argsort(order)].T @ returns
 
 
 def _project_by_qr(returns: Floats, weights: Floats) -> Floats:
@@ -84,7 +85,7 @@ def _positive_part(matrix: Floats, scale: Floats) -> Floats:
 
 def _signed_root(matrix: Floats, semidefinite: bool) -> DailyRoot:
     """A signed root of a symmetric matrix whose rows are of one scale."""
-    factor, failed = scipy.linalg.lapack.dpotrf(matrix)
+    factor, failed = lapack.dpotrf(matrix)
     if not failed:
         return DailyRoot(factor, np.ones(len(matrix)))
     values, vectors = np.linalg.eigh(matrix)
