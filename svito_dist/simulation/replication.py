@@ -2,7 +2,6 @@
 
 import json
 import logging
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from os import PathLike
 from typing import Annotated, Any, Self
@@ -13,13 +12,14 @@ from pydantic import Field, field_validator, model_validator
 from svito_dist.engine.cluster.connect import connect
 from svito_dist.engine.cluster.preflight import check_cluster
 from svito_dist.engine.cluster.settings import Compute
+from svito_dist.engine.progress import advance
 from svito_dist.engine.tasks import Job, run_tasks
 from svito_dist.models.forecast import Model
 from svito_dist.models.registry import MODELS
 from svito_dist.report.replication import replication_page
 from svito_dist.settings import Settings, fingerprint, unknown_name
 from svito_dist.simulation import published
-from svito_dist.simulation.output import claim_output
+from svito_dist.simulation.output import Output
 from svito_dist.simulation.paper_market import PaperMarket
 from svito_dist.simulation.repeat import FORECAST, Error, score_path
 from svito_dist.storage.location import Location
@@ -105,36 +105,37 @@ def replicate(
     )
     folder = Location.of(out)
     identity = settings.model_dump(mode="json", exclude={"repeats"})
-    paths = [(bars, repeat) for repeat in range(settings.repeats) for bars in settings.bars]
+    output = Output(folder / "replication.json", identity, [folder / name for name in _OUTPUTS], overwrite)
     with locked(folder):
-        claim_output(folder / "replication.json", identity, [folder / name for name in _OUTPUTS], overwrite=overwrite)
-        found = _run_paths(folder / "repeats", settings, paths, fingerprint(identity), compute)
-        errors = pd.concat([pd.DataFrame(found[path]).assign(bars=path[0]) for path in paths])
-        return _write_tables(folder, _mean_errors(errors, settings), settings)
+        output.check()
+        return _write_tables(folder, _mean_errors(_all_errors(output, settings, compute), settings), settings)
 
 
-def _run_paths(
-    records: Location, settings: ReplicateSettings, paths: Sequence[tuple[int, int]], token: str, compute: Compute
-) -> Mapping[tuple[int, int], list[Error]]:
-    records.sweep()
-    stored = records.read_many([_record_name(*path) for path in paths])
-    found = {path: errors for path, record in zip(paths, stored, strict=True) if (errors := _decode(record, token))}
-    missing = [path for path in paths if path not in found]
-    log.info("%d of %d simulated paths are already done.", len(found), len(paths))
+def _all_errors(output: Output, settings: ReplicateSettings, compute: Compute) -> pd.DataFrame:
+    """A row for each Error of each path, with its bars. Paths without a sound record are run."""
+    records, token = output.manifest.parent / "repeats", fingerprint(output.identity)
+    paths = [(bars, repeat) for repeat in range(settings.repeats) for bars in settings.bars]
+    stored = [None] * len(paths) if output.overwrite else records.read_many([_record_name(*path) for path in paths])
+    found = [_decode(record, token) for record in stored]
+    missing = [index for index, errors in enumerate(found) if not errors]
+    if len(missing) < len(paths):
+        log.info("%d of %d simulated paths are already done.", len(paths) - len(missing), len(paths))
     if missing:
         with connect(compute) as client:
             memory = 8 * settings.assets * (settings.assets * (settings.days[-1] + 30) + 10 * settings.bars[-1])
             check_cluster(client, locations=[records.parent], memory=memory)
-            jobs = [Job((records, settings, *path, token), settings.days[-1]) for path in missing]
-            for index, errors in run_tasks(client, "replicate", _run_path, jobs, token=token):
-                found[missing[index]] = errors
-    return found
+            output.begin()
+            jobs = [Job((records, settings, *paths[index], token), settings.days[-1]) for index in missing]
+            for job, errors in run_tasks(client, "replicate", _run_path, jobs, token=token):
+                found[missing[job]] = errors
+    return pd.concat([pd.DataFrame(errors).assign(bars=bars) for (bars, _), errors in zip(paths, found, strict=True)])
 
 
 def _run_path(records: Location, settings: ReplicateSettings, bars: int, repeat: int, token: str) -> list[Error]:
     market = PaperMarket(settings.assets, bars, (settings.seed, bars, repeat))
     errors = score_path(market, settings.days, settings.forecasters())
     record = {"check": fingerprint(token, errors), "errors": errors}
+    advance(0)  # Ends the task if its run is over, before it can write into the next one.
     (records / _record_name(bars, repeat)).write_bytes(json.dumps(record).encode())
     return errors
 
