@@ -1,0 +1,136 @@
+"""Price rows on the market's clock, from any number of files."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from svito_dist.arrays import Floats, Ints
+from svito_dist.prices.hours import Market
+from svito_dist.prices.ticks import PriceRows
+
+
+class Style(IntEnum):
+    """What a row's stamp and price mean. The two low bits of its flags."""
+
+    PRICE = 0
+    TRADE = 1
+    START_BAR = 2
+    END_BAR = 3
+
+
+STYLE, IRREGULAR, CORRECTED = 3, 4, 8
+
+_HASH_ROWS = 1 << 15  # keeps the hash's passes in the cache
+_MULTIPLIERS = tuple(np.uint64(odd) for odd in (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB))
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Columns of equal length. `asset` indexes a list of names kept elsewhere."""
+
+    asset: NDArray[np.int32]
+    time: Ints
+    flags: NDArray[np.uint8]
+    price: Floats
+    open: Floats | None = None
+    size: Floats | None = None
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    def __getitem__(self, index: Any) -> "Rows":
+        return Rows(*(None if column is None else column[index] for column in self.columns()))  # type: ignore[arg-type]
+
+    def columns(self) -> list[np.ndarray | None]:
+        return [getattr(self, name) for name in _COLUMNS]
+
+    @classmethod
+    def of(cls, prices: PriceRows, market: Market, stamp: str | None) -> "Rows":
+        """`stamp` overrides what the file says of its bars; they are stamped at the start if neither says."""
+        if prices.kind == "bars":
+            style = Style.END_BAR if (stamp or prices.stamp) == "end" else Style.START_BAR
+        else:
+            style = Style.TRADE if prices.kind == "trades" else Style.PRICE
+        flags = np.full(len(prices.price), style, np.uint8)
+        for marked, flag in ((prices.irregular, IRREGULAR), (prices.corrected, CORRECTED)):
+            if marked is not None:
+                flags[marked] |= flag
+        times = market.times(prices.clock, prices.utc_offset)
+        return cls(prices.asset, times, flags, prices.price, prices.open, prices.size)
+
+    @classmethod
+    def join(cls, pieces: Sequence["Rows"]) -> "Rows":
+        """One after the other. A column that only some pieces have is NaN in the others."""
+        if len(pieces) == 1:
+            return pieces[0]
+        joined: list[Any] = []
+        for name in _COLUMNS:
+            columns = [getattr(piece, name) for piece in pieces]
+            if all(column is None for column in columns):
+                joined.append(None)
+                continue
+            pairs = zip(pieces, columns, strict=True)
+            joined.append(np.concatenate([np.full(len(p), np.nan) if c is None else c for p, c in pairs]))
+        return cls(*joined)
+
+    def in_order(self) -> "Rows":
+        """Sorted by asset, then time."""
+        rows = self
+        if (rows.asset[1:] < rows.asset[:-1]).any():
+            rows = rows[stable_order(rows.asset)]
+        if ((rows.time[1:] < rows.time[:-1]) & (rows.asset[1:] == rows.asset[:-1])).any():
+            rows = rows[np.lexsort((rows.time, rows.asset))]
+        return rows
+
+    def is_grouped(self) -> bool:
+        """Whether each asset's rows are together and in time order, which is all that the kernels need."""
+        same = self.asset[1:] == self.asset[:-1]
+        if len(same) - np.count_nonzero(same) > self.asset.max(initial=0):
+            return False
+        heads = self.asset[np.flatnonzero(~same) + 1]
+        once = len(np.unique(np.r_[self.asset[:1], heads])) == len(heads) + 1
+        return once and not ((self.time[1:] < self.time[:-1]) & same).any()
+
+    def hashes(self, names: Sequence[str]) -> NDArray[np.uint64]:
+        """A hash of each row. Their sum identifies a set of rows, whatever its order and however files split it."""
+        keys = np.frombuffer(b"".join(hashlib.blake2b(name.encode(), digest_size=8).digest() for name in names), "<u8")
+        result = keys.take(self.asset)
+        result += self.flags
+        columns = [
+            column.view(np.uint64) for column in (self.time, self.price, self.open, self.size) if column is not None
+        ]
+        for start in range(0, len(result), _HASH_ROWS):
+            state = result[start : start + _HASH_ROWS]
+            for index, column in enumerate(columns):
+                _stir(state, _MULTIPLIERS[index % 3])
+                state += column[start : start + _HASH_ROWS]
+            _stir(state, _MULTIPLIERS[1])
+            _stir(state, _MULTIPLIERS[2])
+        return result
+
+
+_COLUMNS = tuple(field.name for field in fields(Rows))
+
+
+def _stir(state: NDArray[np.uint64], multiplier: np.uint64) -> None:
+    state ^= state >> np.uint64(31)
+    state *= multiplier
+
+
+def stable_order(keys: np.ndarray) -> NDArray[np.intp]:
+    """A stable argsort of small non-negative integers. NumPy sorts 16-bit keys by radix, in linear time."""
+    return np.argsort(keys.astype(np.uint16) if keys.max(initial=0) < 1 << 16 else keys, kind="stable")
+
+
+def run_starts(*keys: np.ndarray) -> NDArray[np.intp]:
+    """The index of the first row of each run of rows that agree on every key."""
+    new = np.ones(len(keys[0]), bool)
+    np.not_equal(keys[0][1:], keys[0][:-1], out=new[1:])
+    for key in keys[1:]:
+        new[1:] |= key[1:] != key[:-1]
+    return np.flatnonzero(new)

@@ -1,0 +1,158 @@
+"""One day's rows to one day's returns. Nothing here sees any other day."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from svito_dist.arrays import Bools, Floats, Ints
+from svito_dist.prices.cleaning import CleanPrices, Dropped, clean_bars, clean_trades
+from svito_dist.prices.grids import previous_tick, refresh_times
+from svito_dist.prices.hours import Session, session_length
+from svito_dist.prices.intervals import Spacing, coarse_lengths, stamp_gaps
+from svito_dist.prices.rows import STYLE, Rows, Style, run_starts
+
+_GLANCE = 4096  # rows that show how a day's bars sit on the grid
+
+
+@dataclass(frozen=True)
+class Grid:
+    """How days are sampled: every `interval` nanoseconds, or at refresh times."""
+
+    interval: int
+    spacing: Spacing
+    refresh: bool = False
+
+    def cells(self, start: int, stop: int) -> int:
+        """The returns from `start` to `stop`. The last is shorter when the interval does not fit evenly."""
+        return -((start - stop) // self.interval)
+
+    def bars(self, session: Session) -> int:
+        return sum(self.cells(start, stop) for start, stop in session)
+
+
+@dataclass(frozen=True)
+class SampledDay:
+    """returns: (bars, assets), 0 for an asset that did not trade. dropped: (reason, assets). The rest: (assets,).
+
+    Prices are logs, NaN for an asset without any. `coarse` marks assets whose bars are longer than the interval.
+    """
+
+    returns: Floats
+    traded: Bools
+    open_price: Floats
+    close_price: Floats
+    stale_bars: Ints
+    dropped: Ints
+    coarse: Bools
+
+    def too_few_refreshes(self, fewest: int) -> bool:
+        """Whether prices moved, but left fewer than `fewest` returns."""
+        return len(self.returns) < fewest and bool((np.abs(self.close_price - self.open_price) > 0).any())
+
+
+def sample_day(rows: Rows, n_assets: int, session: Session, grid: Grid) -> SampledDay:
+    """Clean `rows`, in any order, and take log returns within each part of the session, never across a break."""
+    dropped, coarse = Dropped(n_assets), np.zeros(n_assets, bool)
+    rows = rows if rows.is_grouped() else rows.in_order()
+    prices = _merged([_clean(group, style, session, grid, dropped, coarse) for style, group in _by_style(rows)])
+    open_price, close_price = np.full((2, n_assets), np.nan)
+    blocks, fresh = [], np.zeros(n_assets, np.int64)
+    for start, stop in session:
+        part = prices if len(session) == 1 else prices[(prices.time >= start) & (prices.time <= stop)]
+        starts = run_starts(part.asset)
+        present, first = part.asset[starts], np.full(n_assets, np.nan)
+        first[present] = part.first_prices(starts, dropped)
+        open_price = np.where(np.isnan(open_price), first, open_price)
+        close_price[present] = part.log_price[np.r_[starts, len(part.time)][1:] - 1]
+        if grid.refresh:
+            returns, seen = _at_refresh_times(part, first)
+        else:
+            point = part.time - (start - grid.interval + 1)
+            point //= grid.interval
+            returns, seen = previous_tick(part.asset, point, part.log_price, first, grid.cells(start, stop) + 1)
+        blocks.append(returns)
+        fresh += seen
+    returns = blocks[0] if len(blocks) == 1 else np.concatenate(blocks, axis=1)
+    traded = returns.any(axis=1)
+    stale = np.where(traded, returns.shape[1] - fresh, 0)
+    return SampledDay(returns.T, traded, open_price, close_price, stale, dropped.counts, coarse)
+
+
+def _by_style(rows: Rows) -> list[tuple[Style, Rows]]:
+    styles = rows.flags & STYLE
+    if styles.min() == styles.max():
+        return [(Style(int(styles[0])), rows)]
+    return [(Style(int(style)), rows[styles == style]) for style in np.unique(styles)]
+
+
+def _clean(rows: Rows, style: Style, session: Session, grid: Grid, dropped: Dropped, coarse: Bools) -> CleanPrices:
+    """Clean prices within the session, each at the time by which it is known."""
+    if style == Style.TRADE or (style == Style.PRICE and grid.spacing.step is None):
+        return clean_trades(_within(rows, session, 0, dropped), dropped)
+    starts = run_starts(rows.asset)
+    lengths = coarse_lengths(rows, starts, grid.interval, session_length(session))
+    coarse[rows.asset[starts[lengths > 0]]] = True
+    if style == Style.START_BAR:
+        rows = replace(rows, time=_closing_times(rows, starts, lengths, session, grid))
+    # A bar that closes at the open was traded before it.
+    return clean_bars(_within(rows, session, int(style != Style.PRICE), dropped), dropped)
+
+
+def _closing_times(rows: Rows, starts: np.ndarray, lengths: Ints, session: Session, grid: Grid) -> Ints:
+    """Times that put each start-stamped bar at the first grid point by which it has closed.
+
+    A bar that fits the grid closes in the cell where it starts, however long it is, so any moment after its start
+    will do. Only bars that straddle grid points, or are longer than the interval, need their length.
+    """
+    glance, step = rows[:_GLANCE], grid.spacing.step or grid.interval
+    opens = np.array([start for start, _ in session])
+
+    def part_of(times: Ints) -> np.ndarray:
+        return np.maximum(np.searchsorted(opens, times, side="right") - 1, 0)
+
+    off_grid = (glance.time - opens[part_of(glance.time)]) % step != 0
+    # Finer bars than the cube began with are off its grid too, but are not spaced by its step.
+    if off_grid.mean() > 0.25 and 2 * np.count_nonzero(stamp_gaps(glance) == step) > len(glance):
+        lengths = np.maximum(lengths, step)
+    if not lengths.any():
+        return rows.time + 1
+    closing = rows.time + np.repeat(np.maximum(lengths, 1), np.diff(starts, append=len(rows)))
+    for start, stop in session:
+        closing[(rows.time >= start) & (rows.time < stop) & (closing > stop)] = stop
+    return closing
+
+
+def _within(rows: Rows, session: Session, margin: int, dropped: Dropped) -> Rows:
+    if len(session) == 1 and session[0][0] + margin <= rows.time.min() and rows.time.max() <= session[0][1]:
+        return rows
+    inside = np.zeros(len(rows), bool)
+    for start, stop in session:
+        inside |= (rows.time >= start + margin) & (rows.time <= stop)
+    return dropped.remove("outside_hours", rows, ~inside)
+
+
+def _merged(groups: list[CleanPrices]) -> CleanPrices:
+    if len(groups) == 1:
+        return groups[0]
+    columns = [
+        (
+            group.asset,
+            group.time,
+            group.log_price,
+            np.full(len(group.time), np.nan) if group.open is None else group.open,
+        )
+        for group in groups
+    ]
+    joined = CleanPrices(*(np.concatenate(column) for column in zip(*columns, strict=True)))
+    return joined[np.lexsort((joined.time, joined.asset))]
+
+
+def _at_refresh_times(part: CleanPrices, first: Floats) -> tuple[Floats, Ints]:
+    """Assets whose price never moves are left out, so that they do not hold up the others."""
+    moved = np.bincount(part.asset, part.log_price != first[part.asset], len(first)) > 0
+    part = part[moved[part.asset]]
+    times = refresh_times(part.asset, part.time)
+    if not len(times):
+        return np.zeros((len(first), 0)), np.zeros(len(first), np.int64)
+    part = part[part.time <= times[-1]]
+    return previous_tick(part.asset, np.searchsorted(times, part.time), part.log_price, first, len(times))
