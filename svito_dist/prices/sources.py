@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from svito_dist.errors import DataError
-from svito_dist.prices.files import PathLike, absolute, explained, file_system
-from svito_dist.prices.naming import EXTENSION, code_slots, interpret
+from svito_dist.prices.formats.files import PathLike, absolute, explained, file_system
+from svito_dist.prices.layouts.naming import EXTENSION, code_slots, interpret
 from svito_dist.prices.options import ReadOptions
 from svito_dist.settings import fingerprint
 

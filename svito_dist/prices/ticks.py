@@ -33,4 +33,5 @@ class PriceRows:
     corrected: Bools | None  # (rows,) corrected or cancelled afterwards
     unreadable: Ints  # (assets,) rows left out for having no price
     layout: str  # what was understood, in one line that is the same for files of one kind
+    size: Floats | None = None  # (rows,) a trade's size, NaN where it is missing
     notes: tuple[str, ...] = ()  # warnings for the user, such as skipped lines; each names the file

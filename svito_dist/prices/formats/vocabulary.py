@@ -26,7 +26,8 @@ _WORDS = {
     "suffix": "symsuffix",
     "close": (
         "close closeprice closingprice priceclose closelast pxlast schluss schlusskurs clôture fermeture cierre "
-        "fechamento chiusura slot slotkoers zamknięcie kapanış закрытие закр ценазакрытия 收盘 收盘价 收盤 收盤價 終値 종가"
+        "fechamento chiusura slot slotkoers zamknięcie kapanış закрытие закр ценазакрытия "
+        "收盘 收盘价 收盤 收盤價 終値 종가"
     ),
     "adjusted": "adjclose adjustedclose closeadj",
     "last": "ltp lastprice lasttradedprice lasttradeprice tradeprice last 最新价 成交价 成交价格 现价 現在値 현재가",

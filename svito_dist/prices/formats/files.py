@@ -20,6 +20,8 @@ from svito_dist.errors import DataError, SvitoError
 
 PathLike = str | os.PathLike[str]
 
+_REQUEST_BYTES = 8 << 20
+
 
 def absolute(path: PathLike) -> str:
     """A local path made absolute, with links left alone since their names may name assets; or a URL as it is."""
@@ -64,7 +66,7 @@ def explained(path: str) -> Iterator[None]:
 def open_bytes(path: str) -> Iterator[tuple[IO[bytes], bool]]:
     """The unpacked content, and whether it is Parquet. The first bytes decide both, not the extension."""
     with explained(path), ExitStack() as stack:
-        stream: Any = stack.enter_context(file_system(path).open(path) if "://" in path else Path(path).open("rb"))
+        stream: Any = stack.enter_context(file_system(path).open(path, "rb", block_size=_REQUEST_BYTES))
         magic = stream.read(8)
         stream.seek(0)
         if magic.startswith(b"\xd0\xcf\x11\xe0"):

@@ -1,0 +1,1 @@
+"""What the columns and the path of a price table mean."""

@@ -1,0 +1,79 @@
+"""Checks that the values bear out what the header suggested. Each failure would otherwise be a silent misread."""
+
+from itertools import permutations
+
+import numpy as np
+
+from svito_dist.arrays import Floats, Ints
+from svito_dist.prices.formats.zones import DAY
+
+_JUDGED_ROWS = 200_000
+
+
+def is_daily(clock: Ints) -> bool:
+    """Every stamp is at midnight, or days follow one another with one stamp each, at a set hour."""
+    if not len(clock):
+        return False
+    first, last = clock[0], clock[-1]
+    if any(
+        0 < abs(other - first) < DAY // 2 for other in (last, clock[len(clock) // 2], clock[min(1, len(clock) - 1)])
+    ):
+        return False
+    stamps = np.unique(clock)
+    times = np.unique(stamps % DAY)
+    if not times.any():
+        return True
+    gaps = np.diff(stamps)
+    # Three set hours allow for a clock change and for half days.
+    return bool(len(gaps) >= 4 and len(times) <= 3 and gaps.min() > DAY // 2 and np.median(gaps) < 1.5 * DAY)
+
+
+def is_newest_first(clock: Ints) -> bool:
+    steps = np.diff(clock[:_JUDGED_ROWS])
+    return np.count_nonzero(steps < 0) > np.count_nonzero(steps > 0)
+
+
+def separates_assets(groups: np.ndarray, clock: Ints, price: Floats, *, one_per_stamp: bool) -> bool:
+    """Whether rows with different `groups` are different series: they leap between groups, or share their stamps."""
+    usable = price > 0
+    groups, clock, level = groups[usable], clock[usable], np.log(price[usable])
+    changes = groups[1:] != groups[:-1]
+    order = np.argsort(groups, kind="stable")
+    within = groups[order][1:] == groups[order][:-1]
+    if not changes.any() or within.mean() < 0.5:
+        return False
+    if one_per_stamp and len(np.unique(clock)) < 0.7 * len(clock) and np.diff(clock[order])[within].all():
+        return True
+    # Between the days of one asset the price leaps too, but then time has moved on.
+    at_once = changes & (np.diff(clock) * (-1 if is_newest_first(clock) else 1) < DAY // 24)
+    if not at_once.any():
+        return False
+    between, inside = np.abs(np.diff(level))[at_once], np.abs(np.diff(level[order]))[within]
+    return bool(np.median(between) > max(0.002, 5 * np.quantile(inside, 0.75)))
+
+
+def unlike_assets(prices: Floats) -> tuple[int, str] | None:
+    """A column of `prices` (columns, rows) that is no asset's price, and why."""
+    if len(prices) > 40:
+        return None
+    prices = prices[:, :2000]
+    for column, values in enumerate(prices):
+        values = values[np.isfinite(values)]
+        if len(values) > 3 and (values < 0).mean() > 0.2:
+            return column, "is often negative, as a return is"
+        values = values[values > 0]
+        if len(values) > 3 and np.median(np.abs(np.diff(np.log(values)))) > 0.2:
+            return column, "leaps from row to row, as a volume does"
+    for high, low in permutations(range(min(len(prices), 8)), 2):
+        with np.errstate(invalid="ignore"):
+            inside = ((prices <= prices[high]) & (prices >= prices[low])).all(axis=1)
+        if inside.sum() >= 4 and prices.shape[1] >= 4:
+            touches = (prices[inside] == prices[high]).sum(axis=0) > 1
+            close = (prices[high] < 1.02 * prices[low]).mean() > 0.9 and (prices[high] > prices[low]).any()
+            if (
+                close
+                and (touches[1:].mean() > 0.1 or np.median(prices[high] / prices[low]) < 1.005)
+                and (prices[high] != prices[low]).any()
+            ):
+                return high, "is always the highest of four close columns, as a bar's high is"
+    return None

@@ -1,0 +1,101 @@
+"""The stamp of each row of a price table, and what becomes of rows that have none."""
+
+import re
+from collections.abc import Iterator
+from datetime import date
+from functools import partial
+
+import numpy as np
+import pyarrow as pa
+
+from svito_dist.arrays import Bools
+from svito_dist.prices.formats.cells import look_of
+from svito_dist.prices.formats.counted_stamps import NOT_A_TIME
+from svito_dist.prices.formats.sheet import BadCell, Block, Sheet
+from svito_dist.prices.formats.stamps import StampReader, Stamps
+from svito_dist.prices.formats.typed import as_text
+from svito_dist.prices.formats.vocabulary import role_of
+from svito_dist.prices.formats.zones import DAY, offsets_of_clocks
+from svito_dist.prices.layouts.time_columns import TimeColumns
+from svito_dist.prices.options import ReadOptions
+
+_RESCAN_ROWS = 1 << 20
+_TOTAL = re.compile(r"\W*(grand |sub)?(total|sum|average|count|rows|gesamt|итого|всего|合计|总计)|#", re.IGNORECASE)
+
+
+class RowStamps:
+    def __init__(self, sheet: Sheet, columns: TimeColumns, options: ReadOptions, day: date | None) -> None:
+        self._sheet, self._columns, self._day = sheet, columns, day
+        reader = partial(StampReader, ignore_zones=options.stamp_zone is not None)
+        unit = options.time_unit if columns.time is None else None
+        self._dates = reader(order=options.date_order, unit=unit, day=day, whole_column=self._all_dates)
+        self._times = reader(time_of_day=True, unit=options.time_unit)
+
+    def read(self, block: Block) -> Stamps:
+        columns = self._columns
+        if columns.date is None:
+            stamps = Stamps(np.full(block.n_rows, np.datetime64(self._day, "ns").astype(np.int64)))
+        else:
+            stamps = self._dates.read(block.columns[columns.date])
+        if columns.time is not None:
+            times = self._times.read(block.columns[columns.time])
+            known = (stamps.clock != NOT_A_TIME) & (times.clock != NOT_A_TIME)
+            stamps = Stamps(np.where(known, stamps.clock // DAY * DAY + times.clock, NOT_A_TIME), times.utc_offset)
+        if stamps.utc_offset is None and columns.zone is not None:
+            return self._dates.in_zones(stamps.clock, block.columns[columns.zone], block.columns[columns.zone])
+        if stamps.utc_offset is None and columns.named_zone is not None:
+            return Stamps(stamps.clock, offsets_of_clocks(np.maximum(stamps.clock, 0), columns.named_zone))
+        return stamps
+
+    def describe(self) -> str:
+        parts = [] if self._columns.date is not None else ["the date in the path"]
+        for column, reader in ((self._columns.date, self._dates), (self._columns.time, self._times)):
+            if column is not None:
+                parts.append(f"{self._sheet.label(column)} {reader.form}".strip())
+        return " and ".join(parts)
+
+    def account_for(self, block: Block, unstamped: Bools, prices: list[int]) -> tuple[str, ...]:
+        """Pass over empty rows, repeated headers, totals and footers. A price with a bad stamp stops the reading."""
+        filled = np.zeros(block.n_rows, dtype=bool)
+        for values in block.columns.values():
+            filled |= values.is_valid().to_numpy(zero_copy_only=False)
+        rows = np.flatnonzero(unstamped & filled)
+        cells = {column: as_text(values.take(rows)) for column, values in block.columns.items()}
+        skipped, lost = [], []
+        for index, row in enumerate(rows):
+            texts = {column: found[index] for column, found in cells.items()}
+            if not any(texts.values()) or self._is_header(texts, row):
+                continue
+            stamp = " ".join(texts[column] for column in self._columns.used).strip()
+            priced = any(look_of(texts[column]) == "number" for column in prices)
+            if priced and not any(map(_TOTAL.match, texts.values())):
+                lost.append(row)
+                if re.search(r"\d", stamp) or len(lost) > max(2, block.n_rows // 1000):
+                    problem = (
+                        "is not a date and time like the others. Correct it, or pass --time-column or --date-order."
+                    )
+                    raise BadCell(row, stamp, problem if stamp else "is a blank stamp, and one of many. Fill them in.")
+            skipped.append((row, stamp))
+        if not skipped:
+            return ()
+        row, stamp = skipped[0]
+        more = f", and {len(skipped) - 1} more" if len(skipped) > 1 else ""
+        return (f"{self._sheet.where(block, row)}{more}: left out for having no date and time ({stamp[:40]!r}).",)
+
+    def _is_header(self, texts: dict[int, str], row: int) -> bool:
+        """Files joined end to end repeat their header, which had better be the same one."""
+        names = self._sheet.names
+        if all(text.casefold() == names[column].casefold() for column, text in texts.items()):
+            return True
+        own = {name.casefold() for name in names[:50] if name}
+        named = [text for text in texts.values() if text.casefold() in own]
+        if len(named) > 1 or (named and role_of(named[0]) == "time" and sum(map(bool, texts.values())) > 1):
+            if self._sheet.tickers is None:
+                problem = "is another header, with other columns. Split the file there."
+                raise BadCell(row, ", ".join(list(texts.values())[:8]), problem)
+            return True
+        return False
+
+    def _all_dates(self) -> Iterator[pa.Array]:
+        for block in self._sheet.blocks(self._columns.used[:1], _RESCAN_ROWS):
+            yield from block.columns.values()

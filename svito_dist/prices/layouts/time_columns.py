@@ -1,0 +1,154 @@
+"""Which columns of a price table hold its stamps."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from datetime import date, tzinfo
+
+from svito_dist.errors import DataError
+from svito_dist.prices.formats.cells import Look, look_of, stamp_look
+from svito_dist.prices.formats.counted_stamps import SERIAL_RANGE
+from svito_dist.prices.formats.sheet import Sheet
+from svito_dist.prices.formats.vocabulary import could_be_ticker, meaning_of, role_of
+from svito_dist.prices.formats.zones import zone_in_name
+from svito_dist.prices.options import ReadOptions
+from svito_dist.prices.ticks import Stamp
+
+_ROLES = ("start", "time", "end")
+_EDGE = 6  # a column of stamps with a name that we do not know is among the first, or (as pandas' index) the last
+_MIDNIGHT = re.compile(r".*[ T](0?0:00(:00(\.0+)?)?|12:00(:00)? ?AM) ?(Z|UTC|[-+][\d:]+)?")
+_NO_DATE = re.compile(r"(1899-12-3[01]|1900-01-01|1970-01-01)[ T].*")
+
+
+@dataclass(frozen=True)
+class TimeColumns:
+    date: int | None  # a date or a whole stamp; None if the day comes from the path
+    time: int | None  # a time of day
+    zone: int | None
+    named_zone: tzinfo | None  # in the header
+    stamp: Stamp | None
+    spare: frozenset[int]  # every column of stamps, used or not
+
+    @property
+    def used(self) -> list[int]:
+        return [column for column in (self.date, self.time) if column is not None]
+
+
+def find_time_columns(sheet: Sheet, options: ReadOptions, day: date | None) -> TimeColumns:
+    looks = _candidates(sheet)
+    if options.time_column:
+        asked = [sheet.find(name) for name in options.time_column]
+        is_time = looks.get(asked[0]) == "time" and day is not None and len(asked) == 1
+        columns = (None, asked[0]) if is_time else (asked[0], asked[1] if len(asked) == 2 else None)
+    else:
+        columns = _choose(sheet, looks, day)
+    used = [column for column in columns if column is not None]
+    zones = [column for column, name in enumerate(sheet.names[:50]) if role_of(name) == "zone"]
+    zone = next((column for column in zones if sheet.look(column) == "text"), None)
+    name = sheet.names[used[-1]]
+    stamps: dict[str, Stamp] = {"start": "start", "end": "end"}
+    spare = frozenset(
+        [*used, *zones[: zone is not None], *(column for column in looks if _is_stamp(sheet, looks, column))]
+    )
+    return TimeColumns(*columns, zone, zone_in_name(name), stamps.get(role_of(name)), spare)
+
+
+def _is_stamp(sheet: Sheet, looks: dict[int, Look], column: int) -> bool:
+    return sheet.look(column) != "number" or (looks[column] != "time" and role_of(sheet.names[column]) in _ROLES)
+
+
+def _candidates(sheet: Sheet) -> dict[int, Look]:
+    """The columns that may hold stamps, each as a date, a time or both; the most likely first."""
+    width = len(sheet.names)
+    ranks = {}
+    for column, name in enumerate(sheet.names):
+        role, rank = meaning_of(name)
+        if role in _ROLES:
+            ranks[column] = (_ROLES.index(role), rank)
+        elif not role and (column < _EDGE or column >= width - 2):
+            ranks[column] = (len(_ROLES), column)
+
+    looks: dict[int, Look] = {}
+    for column, (role_rank, _) in sorted(ranks.items(), key=lambda item: item[1]):
+        name, named = sheet.names[column], role_rank < len(_ROLES)
+        look = sheet.look(column)
+        if look == "number":
+            follows_date = looks.get(column - 1) == "date"
+            if (named and not (could_be_ticker(name) and width > 40 and column > 2)) or not name or column == 0:
+                look = _numeric_look(sheet, column, named, follows_date)
+        elif look == "datetime" and (sheet.separator or width < 40):
+            look = _datetime_look(sheet.sample(column))
+        if look in ("date", "time", "datetime"):
+            looks[column] = look
+    return looks
+
+
+def _datetime_look(cells: list[str]) -> Look:
+    """A date may come with midnight attached, and a time with a dummy date."""
+    cells = [cell for cell in cells if look_of(cell) == "datetime"]
+    if cells and all(_NO_DATE.fullmatch(cell) for cell in cells):
+        return "time"
+    return "date" if cells and all(_MIDNIGHT.fullmatch(cell) for cell in cells) else "datetime"
+
+
+def _numeric_look(sheet: Sheet, column: int, named: bool, follows_date: bool) -> Look:
+    cells = [cell for cell in sheet.sample(column) if look_of(cell) == "number"]
+    if not cells:
+        return "blank"
+    look = Counter(map(stamp_look, cells[:9])).most_common(1)[0][0]
+    is_date = re.search("dat|day|дата|日", sheet.names[column].lower()) is not None
+    if look != "number" and not (look == "date" and follows_date):
+        return look
+    serial = re.fullmatch(r"(\d{5})([.,]\d+)?", cells[0])
+    if serial and SERIAL_RANGE[0] < int(serial[1]) < SERIAL_RANGE[1] and not follows_date and (is_date or column < 2):
+        if not all(cell.isdigit() for cell in cells):
+            return "datetime"
+        if is_date or len(set(cells)) < len(cells):
+            return "date"
+    if is_date and all(cell.isdigit() for cell in cells):
+        return "date"
+    if named or (follows_date and all(re.fullmatch(r"\d+|0[.,]\d+", cell) for cell in cells)):
+        return "number" if re.search(r"\d[eE]\+", cells[0]) else "time"
+    return "number"
+
+
+def _choose(sheet: Sheet, looks: dict[int, Look], day: date | None) -> tuple[int | None, int | None]:
+    whole, dates, times = (
+        [column for column in looks if looks[column] == look] for look in ("datetime", "date", "time")
+    )
+    named = [column for column in whole if role_of(sheet.names[column]) in _ROLES]
+    if named and not (dates and times and role_of(sheet.names[named[0]]) == "end"):
+        role = role_of(sheet.names[named[0]])
+        # An epoch needs no zone, whereas the text beside it may be UTC without saying so.
+        epochs = [
+            column
+            for column in named
+            if role_of(sheet.names[column]) == role and sheet.look(column) == "number" and _is_epoch(sheet, column)
+        ]
+        return (epochs or named)[0], None
+    if dates and times:
+        return dates[0], times[0]
+    if whole or dates:
+        return (whole or dates)[0], None
+    if (
+        times
+        and day
+        and (sheet.look(times[0]) == "time" or not could_be_ticker(sheet.names[times[0]]) or times[0] == 0)
+    ):
+        return None, times[0]
+    if times:
+        raise DataError(
+            f"{sheet.path}: {sheet.label(times[0])} holds times such as {sheet.sample(times[0])[0]!r}, but there is no "
+            "date. Pass --time-column DATE,TIME, or put the date in the file's name as YYYY-MM-DD."
+        )
+    first = [
+        f"{sheet.label(column)} = {(sheet.sample(column) or [''])[0]!r}" for column in range(min(len(sheet.names), 8))
+    ]
+    raise DataError(
+        f"{sheet.path}: no column holds dates and times ({', '.join(first)}). Pass --time-column, or --separator or "
+        "--header-line if the columns are wrong. If this is not a price file, leave it out."
+    )
+
+
+def _is_epoch(sheet: Sheet, column: int) -> bool:
+    return any(re.fullmatch(r"1\d{9}(\d{3}){0,3}([.,]\d+)?", cell) for cell in sheet.sample(column)[:3])

@@ -1,0 +1,250 @@
+"""Read a price file or a DataFrame into PriceRows."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from datetime import date
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from svito_dist.arrays import Floats
+from svito_dist.errors import DataError
+from svito_dist.prices.formats.counted_stamps import NOT_A_TIME
+from svito_dist.prices.formats.numerals import NumberReader
+from svito_dist.prices.formats.sheet import BadCell, Block, Sheet, distinct
+from svito_dist.prices.formats.stamps import Stamps
+from svito_dist.prices.formats.typed import FrameSheet, as_text
+from svito_dist.prices.layouts import plausibility
+from svito_dist.prices.layouts.headless import name_columns
+from svito_dist.prices.layouts.labels import read_assets, read_corrected, read_irregular
+from svito_dist.prices.layouts.price_columns import LongColumns, WideColumns, find_price_columns, no_price_column
+from svito_dist.prices.layouts.row_stamps import RowStamps
+from svito_dist.prices.layouts.time_columns import find_time_columns
+from svito_dist.prices.options import ReadOptions
+from svito_dist.prices.sources import Source
+from svito_dist.prices.table import open_sheet
+from svito_dist.prices.ticks import PriceRows
+
+BATCH_PRICES = 2_000_000
+
+
+def read_prices(source: Source, options: ReadOptions | None = None) -> Iterator[PriceRows]:
+    """The file's prices in one pass, about BATCH_PRICES at a time. An empty file gives one batch without rows."""
+    options = options or ReadOptions()
+    with open_sheet(source.path, options) as sheet:
+        if sheet.is_empty:
+            yield _nothing(sheet)
+        else:
+            yield from _Reader(sheet, options, source.asset, source.day).batches(BATCH_PRICES)
+
+
+def read_frame(frame: pd.DataFrame | pd.Series, options: ReadOptions | None = None) -> PriceRows:
+    """A long or wide DataFrame. Stamps and assets may be in its index, and its columns may be (field, asset) pairs."""
+    frame = frame.to_frame() if isinstance(frame, pd.Series) else frame
+    if frame.empty:
+        raise DataError("The DataFrame of prices is empty.")
+    return next(_Reader(FrameSheet(frame), options or ReadOptions(), "asset", None).batches(frame.size * 2))
+
+
+def _nothing(sheet: Sheet) -> PriceRows:
+    codes, counts = np.zeros(0, np.int32), np.zeros(0, np.int64)
+    notes = (f"{sheet.path} has no rows.",)
+    return PriceRows(
+        (), codes, counts, None, np.zeros(0), None, "prices", None, None, None, counts, "no rows", notes=notes
+    )
+
+
+class _Reader:
+    """Settles what the columns of one table mean, and then turns its blocks into PriceRows."""
+
+    def __init__(self, sheet: Sheet, options: ReadOptions, asset: str, day: date | None) -> None:
+        self.sheet, self.asset = sheet, asset
+        self.numbers = NumberReader(options.decimal, sheet.separator, self._sampled_cells)
+        if options.columns:
+            sheet.rename(options.columns)
+        self.times = find_time_columns(sheet, options, day)
+        if not (sheet.has_header or options.columns or options.price_column):
+            sheet.rename(name_columns(sheet, self.times.spare, self.numbers))
+        self.columns = find_price_columns(sheet, options, self.times.spare, asset)
+        self.stamps = RowStamps(sheet, self.times, options, day)
+        self.newest_first: bool | None = None
+
+    def batches(self, max_prices: int) -> Iterator[PriceRows]:
+        columns = self.columns
+        wanted: list[int | None] = [*self.times.used, self.times.zone, *columns.price]
+        if isinstance(columns, WideColumns):
+            wanted += columns.open
+            max_prices = max(max_prices // len(columns.price), 1)
+        else:
+            wanted += [columns.open, columns.size, columns.condition, columns.correction]
+            wanted += [*columns.asset, *columns.suspects]
+        for block in self.sheet.blocks(sorted({column for column in wanted if column is not None}), max_prices):
+            yield self._batch(block)
+
+    def _batch(self, block: Block) -> PriceRows:
+        try:
+            stamps, notes = self.stamps.read(block), block.notes
+            if block.n_rows and stamps.clock.min() == NOT_A_TIME:
+                unstamped = stamps.clock == NOT_A_TIME
+                notes += self.stamps.account_for(block, unstamped, list(self.columns.price))
+                block, stamps = _only(block, stamps, np.flatnonzero(~unstamped))
+            if self.newest_first is None and block.n_rows:
+                self._refuse_daily(block, stamps)
+                self.newest_first = plausibility.is_newest_first(stamps.clock)
+            if self.newest_first:
+                block, stamps = _only(block, stamps, np.arange(block.n_rows)[::-1])
+            if isinstance(self.columns, WideColumns):
+                rows = self._wide(self.columns, block, stamps)
+            else:
+                rows = self._long(self.columns, block, stamps)
+        except BadCell as error:
+            raise DataError(f"{self.sheet.where(block, error.row)}: {error}") from None
+        if isinstance(self.columns, WideColumns) or self.columns.asset:
+            notes += self.sheet.encoding.vouch_for("".join(rows.assets))
+        return replace(rows, notes=notes + rows.notes)
+
+    def _long(self, columns: LongColumns, block: Block, stamps: Stamps) -> PriceRows:
+        notes: tuple[str, ...] = ()
+        quotes = self._read_numbers(block, columns.price)
+        # A quote of zero on one side means that there is none, and half the other side is no price.
+        price = quotes[0] if len(quotes) == 1 else np.where((quotes > 0).all(axis=0), quotes.mean(axis=0), np.nan)
+        for column in columns.suspects:
+            self._refuse_hidden_assets(block, column, stamps, price)
+        if columns.asset:
+            assets, codes = read_assets([block.columns[column] for column in columns.asset])
+        else:
+            assets, codes = [self.asset], np.zeros(block.n_rows, np.int32)
+
+        keep = np.isfinite(price)
+        counts = np.bincount(codes, minlength=len(assets))
+        unreadable = np.zeros_like(counts) if keep.all() else np.bincount(codes[~keep], minlength=len(assets))
+        if "" in assets and counts[blank := assets.index("")]:
+            row = int(np.argmax(codes == blank))
+            if counts[blank] > max(2, block.n_rows // 1000):
+                # pandas reads the ticker NA as missing, which is the usual cause.
+                problem = f"names no asset, nor do {counts[blank] - 1} more rows. Fill them in (was the ticker NA?)"
+                raise BadCell(row, "", f"{problem}, or pass --asset-from file.")
+            notes += (f"{self.sheet.where(block, row)}: {counts[blank]} row(s) left out for naming no asset.",)
+            keep, counts[blank] = keep & (codes != blank), 0
+        if not counts.all():
+            codes = (np.cumsum(counts > 0, dtype=np.int32) - 1)[codes]
+            assets, unreadable = (
+                [name for name, count in zip(assets, counts, strict=True) if count],
+                unreadable[counts > 0],
+            )
+
+        irregular = None if columns.condition is None else read_irregular(block.columns[columns.condition])
+        if columns.condition is not None and irregular is None:
+            label = self.sheet.label(columns.condition)
+            notes += (f"{self.sheet.path}: {label} does not hold TAQ's letter codes, so no trade is dropped by it.",)
+        rows = PriceRows(
+            assets=tuple(assets),
+            asset=codes,
+            clock=stamps.clock,
+            utc_offset=stamps.utc_offset,
+            price=price,
+            open=None if columns.open is None else self._read_numbers(block, [columns.open])[0],
+            kind=columns.kind,
+            stamp=self.times.stamp if columns.kind == "bars" else None,
+            irregular=irregular,
+            corrected=None if columns.correction is None else read_corrected(block.columns[columns.correction]),
+            unreadable=unreadable,
+            size=None if columns.size is None else self._sizes(block, columns.size),
+            layout=self._describe(),
+            notes=notes,
+        )
+        return _kept(rows, keep)
+
+    def _wide(self, columns: WideColumns, block: Block, stamps: Stamps) -> PriceRows:
+        prices, n_assets = self._read_numbers(block, columns.price), len(columns.assets)
+        if columns.assumed and (doubt := plausibility.unlike_assets(prices)):
+            raise no_price_column(self.sheet, f", and '{columns.assets[doubt[0]]}' {doubt[1]}")
+        rows = PriceRows(
+            assets=columns.assets,
+            asset=np.repeat(np.arange(n_assets, dtype=np.int32), block.n_rows),
+            clock=np.tile(stamps.clock, n_assets),
+            utc_offset=None if stamps.utc_offset is None else np.tile(stamps.utc_offset, n_assets),
+            price=prices.ravel(),
+            open=self._read_numbers(block, columns.open).ravel() if columns.open else None,
+            kind=columns.kind,
+            stamp=self.times.stamp if columns.kind == "bars" else None,
+            irregular=None,
+            corrected=None,
+            unreadable=np.zeros(n_assets, np.int64),  # a gap in a wide table is no row at all
+            layout=self._describe(),
+        )
+        return _kept(rows, np.isfinite(rows.price))
+
+    def _read_numbers(self, block: Block, columns: Sequence[int]) -> Floats:
+        """(columns, rows). Columns of one type are read as one, as there may be thousands of short ones."""
+        arrays = [block.columns[column] for column in columns]
+        if len(arrays) > 1 and any(values.type != arrays[0].type for values in arrays):
+            return np.concatenate([self._read_numbers(block, [column]) for column in columns])
+        try:
+            numbers = self.numbers.read(pa.concat_arrays(arrays) if len(arrays) > 1 else arrays[0])
+        except BadCell as error:
+            column, row = divmod(error.row, max(block.n_rows, 1))
+            raise DataError(f"{self.sheet.where(block, row)}, {self.sheet.label(columns[column])}: {error}") from None
+        return numbers.reshape(len(columns), block.n_rows)
+
+    def _sizes(self, block: Block, column: int) -> Floats | None:
+        """Sizes only tell duplicates apart, so one such as 1.2K is no reason to stop."""
+        try:
+            return NumberReader(self.numbers.mark or ".", self.sheet.separator, list).read(block.columns[column])
+        except BadCell:
+            return None
+
+    def _refuse_daily(self, block: Block, stamps: Stamps) -> None:
+        if plausibility.is_daily(stamps.clock):
+            column = self.times.used[0]
+            raise BadCell(
+                0,
+                as_text(block.columns[column].slice(0, 1))[0],
+                "starts daily data, with one stamp a day. A realized covariance needs prices within the day. "
+                "Give intraday prices, or pass --time-column DATE,TIME if the time is in another column.",
+            )
+
+    def _refuse_hidden_assets(self, block: Block, column: int, stamps: Stamps, price: Floats) -> None:
+        if pa.types.is_nested(block.columns[column].type):
+            return
+        texts, groups = distinct(block.columns[column])
+        if plausibility.separates_assets(groups, stamps.clock, price, one_per_stamp=self.columns.kind != "trades"):
+            raise DataError(
+                f"{self.sheet.path}: {self.sheet.label(column)} ({', '.join(texts[:3].to_pylist())}) seems to tell "
+                f"assets apart. Pass --asset-column {self.sheet.names[column] or column + 1} if it does, or "
+                "--asset-from file if the file holds one asset."
+            )
+
+    def _sampled_cells(self) -> list[str]:
+        columns = [column for column in range(min(len(self.sheet.names), 50)) if column not in self.times.spare]
+        return [cell for column in columns for cell in self.sheet.sample(column)]
+
+    def _describe(self) -> str:
+        columns, label = self.columns, self.sheet.label
+        parts = [
+            self.sheet.form + ", decimal commas" * (self.numbers.mark == ","),
+            f"time from {self.stamps.describe()}",
+        ]
+        if isinstance(columns, WideColumns):
+            parts.append(f"{columns.kind}{' with opens' * bool(columns.open)} in columns by asset")
+        else:
+            price = " and ".join(map(label, columns.price))
+            opening = "" if columns.open is None else f" and {label(columns.open)}"
+            parts.append(f"{columns.kind} from {'the midpoint of ' * (len(columns.price) > 1)}{price}{opening}")
+            parts.append(f"asset from {' and '.join(map(label, columns.asset)) or 'the path'}")
+        return "; ".join(parts + ["newest first"] * bool(self.newest_first))
+
+
+def _only(block: Block, stamps: Stamps, rows: np.ndarray) -> tuple[Block, Stamps]:
+    lines = block.first + rows if block.lines is None else block.lines[rows]
+    indices = pa.array(rows)
+    columns = {column: values.take(indices) for column, values in block.columns.items()}
+    return Block(columns, len(rows), block.first, lines), stamps.take(rows)
+
+
+def _kept(rows: PriceRows, keep: np.ndarray) -> PriceRows:
+    if keep.all():
+        return rows
+    fields = ("asset", "clock", "utc_offset", "price", "open", "size", "irregular", "corrected")
+    return replace(rows, **{name: values[keep] for name in fields if (values := getattr(rows, name)) is not None})
