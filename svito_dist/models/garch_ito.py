@@ -69,7 +69,7 @@ class FactorGarchIto(Model):
         surprises = history.returns - history.returns.mean(axis=0)
         counts = history.traded.sum(axis=1)
         variances, shocks = [], []
-        for day in np.flatnonzero(counts):
+        for day in np.flatnonzero(counts).tolist():
             values, vectors = _components(*history.root(day), n_factors)
             variances.append(values / counts[day])
             shocks.append(surprises[day] @ vectors / np.sqrt(counts[day]))

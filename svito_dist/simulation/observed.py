@@ -28,8 +28,9 @@ def observed_log_prices(settings: SimulateSettings, start: int = 0) -> Iterator[
     """In memory, days start..days - 1 as log prices (bars + 1, assets), NaN where an asset does not trade."""
     market = make_market(settings)
     first, stop = listed_days(settings)
-    for index, day in zip(range(start, settings.days), market.days(start), strict=False):
-        prices = with_noise(day.log_prices, market, index, settings.noise)
+    days = market.days(start)
+    for index in range(start, settings.days):
+        prices = with_noise(next(days).log_prices, market, index, settings.noise)
         if settings.missing:
             prices[stream(market.seed, Purpose.MISSING, index).random(prices.shape) < settings.missing] = np.nan
         prices[:, (index < first) | (index >= stop)] = np.nan
