@@ -1,1 +1,79 @@
-"""Realized covariances, SV-POET forecasts and minimum-variance backtests on Dask."""
+"""Realized covariances, SV-POET forecasts and minimum-variance backtests on Dask.
+
+The names in `__all__` are public. Each is imported on first use, so that the command line starts quickly.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from svito_dist.errors import (
+    ClusterError,
+    DataError,
+    InfeasibleError,
+    NumericalError,
+    SettingsError,
+    StoreError,
+    SvitoError,
+)
+from svito_dist.version import __version__
+
+if TYPE_CHECKING:
+    from svito_dist.api.backtesting import backtest
+    from svito_dist.api.forecasting import fit, forecast
+    from svito_dist.api.studies import run_study
+    from svito_dist.cube.view import open_cube
+    from svito_dist.engine.cube.build import build_cube
+    from svito_dist.engine.importing import import_matrices
+    from svito_dist.models.forecast import Model
+    from svito_dist.models.history import History
+    from svito_dist.portfolio.frontier import min_variance
+    from svito_dist.results.view import open_results
+    from svito_dist.simulation.writing import simulate
+
+_MODULES = {
+    "History": "models.history",
+    "Model": "models.forecast",
+    "backtest": "api.backtesting",
+    "build_cube": "engine.cube.build",
+    "fit": "api.forecasting",
+    "forecast": "api.forecasting",
+    "import_matrices": "engine.importing",
+    "min_variance": "portfolio.frontier",
+    "open_cube": "cube.view",
+    "open_results": "results.view",
+    "run_study": "api.studies",
+    "simulate": "simulation.writing",
+}
+
+__all__ = [
+    "ClusterError",
+    "DataError",
+    "History",
+    "InfeasibleError",
+    "Model",
+    "NumericalError",
+    "SettingsError",
+    "StoreError",
+    "SvitoError",
+    "__version__",
+    "backtest",
+    "build_cube",
+    "fit",
+    "forecast",
+    "import_matrices",
+    "min_variance",
+    "open_cube",
+    "open_results",
+    "run_study",
+    "simulate",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module 'svito_dist' has no attribute '{name}'")
+    return getattr(import_module(f"svito_dist.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -40,6 +40,8 @@ class Model(Settings):
     """A forecaster. Its fields are its settings; it keeps nothing from one day to the next."""
 
     needs_returns: ClassVar[bool] = False
+    #: How many (assets, assets) matrices it keeps alive, in its running sums too. Runs are sized by this.
+    dense_matrices: ClassVar[int] = 3
 
     @property
     def min_days(self) -> int:

@@ -65,7 +65,7 @@ class History:
     def mean(self, days: int | None = None, decay: float = 1.0, scale: Scale = "covariance") -> Floats:
         """(assets, assets): the mean of the last `days` matrices (default all), weighted by decay^age.
 
-        `scale` "correlation" averages the daily correlation matrices, and "level" divides each day by its level.
+        `scale` "correlation" averages the daily correlation matrices.
         """
         span = (min(days or self.n_days, self.n_days), decay)
         return self.shared(("mean", span, scale), lambda: _frozen(self.mixture({span: 1.0}, scale)))
@@ -76,7 +76,7 @@ class History:
         if self._gaps:
             weights = np.sum([share * self._observed.day_weights(span) for span, share in shares.items()], axis=0)
             scales = inverse_deviations(self.variances) if scale == "correlation" else None
-            self._gaps.complete_mean(total, weights / self.levels if scale == "level" else weights, scales)
+            self._gaps.complete_mean(total, weights, scales)
         return total
 
     def mean_eigenpairs(self, count: int) -> tuple[Floats, Floats]:

@@ -12,6 +12,8 @@ Operator = Callable[[Floats], Floats]
 
 _DENSE_UP_TO = 150
 _TILE = 128
+#: Elementwise work goes through a matrix in steps of this many rows, whose temporaries stay in the cache.
+ROWS_A_STEP = 16
 
 
 def add_squares(lower: Floats, rows: Floats, weights: Floats) -> None:
@@ -45,8 +47,9 @@ def mirror(matrix: Floats) -> Floats:
 
 def rescale(matrix: Floats, scale: Floats) -> Floats:
     """Turn the matrix into diag(scale) matrix diag(scale), in place."""
-    for start in range(0, len(matrix), 16):
-        matrix[start : start + 16] *= scale[start : start + 16, None] * scale
+    for start in range(0, len(matrix), ROWS_A_STEP):
+        rows = slice(start, start + ROWS_A_STEP)
+        matrix[rows] *= scale[rows, None] * scale
     return matrix
 
 
@@ -55,8 +58,9 @@ def submatrix(matrix: Floats, index: Ints) -> Floats:
     if len(index) < _DENSE_UP_TO:
         return matrix[index[:, None], index]
     result = np.empty((len(index), len(index)))
-    for start in range(0, len(index), 32):
-        matrix[index[start : start + 32]].take(index, axis=1, out=result[start : start + 32], mode="clip")
+    for start in range(0, len(index), ROWS_A_STEP):
+        rows = slice(start, start + ROWS_A_STEP)
+        matrix[index[rows]].take(index, axis=1, out=result[rows], mode="clip")
     return result
 
 

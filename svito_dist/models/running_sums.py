@@ -11,7 +11,7 @@ from svito_dist.models.day import gram_factor
 from svito_dist.models.linalg import add_squares
 from svito_dist.models.timeline import Timeline
 
-Scale = Literal["covariance", "correlation", "level"]
+Scale = Literal["covariance", "correlation"]
 Rows = tuple[Floats, Floats]  # rows and their weights, standing for rows' diag(weights) rows
 
 # Subtraction leaves an error of 1e-16 of the largest value that an entry ever had. Past this ratio, sum afresh.
@@ -89,17 +89,16 @@ class RunningSum(ABC):
 
 
 class MatrixSum(RunningSum):
-    """Of the daily matrices: as they are, as correlations, or each divided by its day's level."""
+    """Of the daily matrices: as they are or as correlations."""
 
     def __init__(self, timeline: Timeline, decay: float, scale: Scale) -> None:
         super().__init__(timeline, decay)
         self._scale = scale
 
     def _term(self, index: int, root: Floats, sign: Floats) -> Rows:
-        summary = self._timeline.summary(index)
         if self._scale == "correlation":
-            return root * inverse_deviations(summary.variances), sign
-        return root, sign / summary.level if self._scale == "level" else sign
+            return root * inverse_deviations(self._timeline.summary(index).variances), sign
+        return root, sign
 
 
 class SquareSum(RunningSum):

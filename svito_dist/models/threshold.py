@@ -7,11 +7,9 @@ import numpy as np
 from svito_dist.arrays import Floats, Ints
 from svito_dist.models.day import gram_factor
 from svito_dist.models.history import History
-from svito_dist.models.linalg import add_product
+from svito_dist.models.linalg import ROWS_A_STEP, add_product
 
 Threshold = Literal["sector", "soft", "hard"]
-
-_ROWS_A_STEP = 32
 
 
 def window_residual(history: History, n_factors: int, rule: Threshold | None) -> Floats:
@@ -60,8 +58,8 @@ def sparsify(residual: Floats, rule: Threshold | None, level: float, sectors: In
     variances = np.maximum(residual.diagonal(), 0)
     deviations = np.sqrt(variances)
     groups = np.arange(len(residual)) if sectors is None else sectors
-    for start in range(0, len(residual), _ROWS_A_STEP):
-        chosen = slice(start, start + _ROWS_A_STEP)
+    for start in range(0, len(residual), ROWS_A_STEP):
+        chosen = slice(start, start + ROWS_A_STEP)
         rows = residual[chosen]
         if rule == "sector":
             rows *= groups[chosen, None] == groups

@@ -16,7 +16,6 @@ def check_against(history, matrices):
     assert_close(history.mean(days=5), matrices[-5:].mean(axis=0))
     weights = 0.9 ** np.arange(n_days)[::-1]
     assert_close(history.mean(decay=0.9), np.average(matrices, axis=0, weights=weights))
-    assert_close(history.mean(scale="level"), (matrices / history.levels[:, None, None]).mean(axis=0))
     deviations = np.sqrt(history.variances)
     correlations = matrices / deviations[:, :, None] / deviations[:, None, :]
     mixed = 0.3 * correlations[-1] + 0.7 * correlations.mean(axis=0)

@@ -1,0 +1,77 @@
+"""Run the stages of a study on one cluster."""
+
+import os
+from typing import Any
+
+import xarray as xr
+
+from svito_dist.api.backtesting import backtest
+from svito_dist.api.forecasting import forecast
+from svito_dist.api.study_file import Stages, read_study
+from svito_dist.engine.backtest.lineup import check_history, lineup
+from svito_dist.engine.backtest.settings import BacktestSettings, CommonSettings
+from svito_dist.engine.cluster.connect import connect
+from svito_dist.engine.cube.build import build_cube
+from svito_dist.engine.importing import import_matrices
+from svito_dist.errors import DataError, SettingsError
+from svito_dist.prices.options import ReadOptions
+from svito_dist.prices.sources import find_sources
+from svito_dist.simulation.settings import SimulateSettings
+from svito_dist.simulation.writing import simulate
+from svito_dist.storage.location import Location
+
+
+def run_study(path: str | os.PathLike[str], **overrides: Any) -> xr.Dataset:
+    """Run a study file, and return its results. `overrides` are out, overwrite, workers, scheduler or cluster."""
+    return run_stages(read_study(path, **overrides))
+
+
+def run_stages(stages: Stages) -> xr.Dataset:
+    _check_ahead(stages)
+    out = Location.of(stages.out)
+    tables = {name: {**table, "overwrite": stages.overwrite} for name, table in stages.tables.items()}
+    testing = tables["backtest"]
+    cube = testing.pop("cube", str(out / "cube.zarr"))
+
+    with connect(stages.compute):
+        if "simulate" in tables:
+            market = simulate(**{"out": str(out / "market"), **tables["simulate"]})
+            sectors = market / "sectors.csv"
+            found = {"prices": str(market / "prices"), "sectors": str(sectors) if sectors.exists() else None}
+            hours = {} if tables["cube"].get("hours") else {"calendar": "XNYS"}
+            tables["cube"] = found | hours | tables["cube"]
+        for name, build in (("cube", build_cube), ("import", import_matrices)):
+            if name in tables:
+                cube = tables[name].setdefault("out", cube)
+                build(**tables[name])
+        if "target" in tables:
+            testing["target"] = tables["target"].setdefault("out", str(out / "target.zarr"))
+            build_cube(**tables["cube"] | {"projection": None, "paper_scale": None} | tables["target"])
+        results = backtest(cube, stages.out, **testing)
+        if "forecast" in tables:
+            inherited = {key: value for key, value in testing.items() if key in CommonSettings.model_fields}
+            forecast(cube, **{"out": str(out / "forecast"), **inherited, **tables["forecast"]})
+    return results
+
+
+def _check_ahead(stages: Stages) -> None:
+    """Find now the mistakes that a later stage would meet only after hours of the earlier ones."""
+    tables = stages.tables
+    for table in tables.values():
+        for key in ("matrices", "sectors", "returns", "membership", "target"):
+            if isinstance(table.get(key), str) and not Location.of(table[key]).exists():
+                raise DataError(f"{table[key]}, the study's `{key}`, does not exist. Check the path.")
+    if "prices" in tables.get("cube", {}) and "simulate" not in tables:
+        find_sources(tables["cube"]["prices"], _settings(ReadOptions, tables["cube"]))
+
+    testing = _settings(BacktestSettings, tables["backtest"])
+    counts = [origin for origin in testing.origins or () if isinstance(origin, int)]
+    check_history(lineup(testing.models, testing), min(counts, default=None), "Use a later origin.")
+    if "simulate" in tables and max(counts, default=0) >= (
+        days := _settings(SimulateSettings, tables["simulate"]).days
+    ):
+        raise SettingsError(f"The origin {max(counts)} is at or past the end of the {days} simulated days.")
+
+
+def _settings(kind: Any, table: dict[str, Any]) -> Any:
+    return kind.parse({key: value for key, value in table.items() if key in kind.model_fields})

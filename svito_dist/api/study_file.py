@@ -1,0 +1,166 @@
+"""Read a study file, and check every key of it before any work starts."""
+
+import os
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from svito_dist.engine.backtest.lineup import lineup
+from svito_dist.engine.backtest.settings import BacktestSettings, ForecastSettings, listed
+from svito_dist.engine.cluster.settings import Compute
+from svito_dist.engine.cube.settings import CubeSettings
+from svito_dist.engine.importing import ImportSettings
+from svito_dist.errors import SettingsError
+from svito_dist.prices.decoding import read_text
+from svito_dist.settings import Settings, unknown_name
+from svito_dist.simulation.settings import SimulateSettings
+
+Table = dict[str, Any]
+
+# Each table's settings, and the key that names its input. `target` builds a second cube from the same prices.
+_TABLES: dict[str, tuple[type[Settings], tuple[str, ...]]] = {
+    "simulate": (SimulateSettings, ()),
+    "cube": (CubeSettings, ("prices",)),
+    "target": (CubeSettings, ()),
+    "import": (ImportSettings, ("matrices",)),
+    "backtest": (BacktestSettings, ("cube",)),
+    "forecast": (ForecastSettings, ()),
+}
+_GENERAL = ("out", "overwrite", *Compute.model_fields)
+_CLUSTER_CHOICES = ("workers", "scheduler", "cluster")
+_PATHS = (
+    "out",
+    "prices",
+    "matrices",
+    "cube",
+    "target",
+    "sectors",
+    "returns",
+    "membership",
+    "cluster",
+    "performance_report",
+)
+
+
+@dataclass(frozen=True)
+class Stages:
+    out: str
+    compute: Compute
+    overwrite: bool
+    tables: Mapping[str, Table]  # the arguments of each stage that is to run
+
+
+def read_study(path: str | os.PathLike[str], **overrides: Any) -> Stages:
+    file = Path(path)
+    try:
+        content = tomllib.loads(read_text(file))
+    except tomllib.TOMLDecodeError as error:
+        raise SettingsError(f"{file} is not valid TOML: {error}. Write a Windows path with / or in 'quotes'.") from None
+    try:
+        return stages_of(content, file, overrides)
+    except SettingsError as error:
+        raise SettingsError(f"{file}: {error}") from None
+
+
+def stages_of(content: Mapping[str, Any], file: Path, overrides: Mapping[str, Any]) -> Stages:
+    """Relative paths start at `file`'s folder. A key outside any table goes to each stage that has it."""
+    tables = {name: _resolved(table, file.parent) for name, table in content.items() if _is_table(name, table)}
+    loose = _resolved({key: value for key, value in content.items() if key not in tables}, file.parent)
+    general = {key: loose.pop(key) for key in _GENERAL if key in loose}
+    given = {key: value for key, value in overrides.items() if value is not None and value is not False}
+    if given.keys() & _CLUSTER_CHOICES:
+        general = {key: value for key, value in general.items() if key not in _CLUSTER_CHOICES}
+    general |= given
+
+    for name in (*_sources(tables, loose), "backtest"):
+        tables.setdefault(name, {})
+    if loose.keys() & {"model", "exposure"}:
+        tables.setdefault("forecast", {})
+    for key, value in loose.items():
+        takers = [name for name in tables if key in _keys(name) and name != "target"]
+        if not takers:
+            known = dict.fromkeys([*_GENERAL, *_TABLES, *(key for name in tables for key in _keys(name))])
+            raise SettingsError(unknown_name("key", key, known))
+        for name in takers:
+            tables[name].setdefault(key, value)
+    _check(tables)
+
+    out, overwrite = general.pop("out", str(file.with_suffix(""))), general.pop("overwrite", False)
+    if not isinstance(overwrite, bool):
+        raise SettingsError(f"overwrite = {overwrite!r} is not valid. Write true or false, without quotes.")
+    return Stages(os.fspath(out), Compute.parse(general), overwrite, tables)
+
+
+def _is_table(name: str, value: Any) -> bool:
+    return name in _TABLES and isinstance(value, dict)
+
+
+def _keys(name: str) -> tuple[str, ...]:
+    settings, inputs = _TABLES[name]
+    return (*inputs, *(("out",) if name != "backtest" else ()), *settings.model_fields)
+
+
+def _sources(tables: Mapping[str, Table], loose: Table) -> tuple[str, ...]:
+    """The stages that lead to the cube."""
+    keys = set(loose).union(*tables.values())
+    simulated = "simulate" in tables or bool(loose.keys() & {"market", "assets", "days", "seed"})
+    chosen = {
+        ("simulate", "cube"): simulated,
+        ("cube",): "prices" in keys and not simulated,
+        ("import",): "matrices" in keys,
+        (): "cube" in keys and not (simulated or keys & {"prices", "matrices"}),
+    }
+    if sum(chosen.values()) != 1:
+        known = dict.fromkeys([*_GENERAL, *_TABLES, *(key for name in _TABLES for key in _keys(name))])
+        if unknown := sorted(keys - known.keys()):
+            raise SettingsError(unknown_name("key", unknown[0], known))
+        raise SettingsError(
+            "A study needs exactly one of `prices`, `matrices`, a stored `cube`, or a [simulate] table."
+        )
+    stages = next(stages for stages, wanted in chosen.items() if wanted)
+    for name in tables.keys() & {"cube", "import", "target"}:
+        if ("cube" if name == "target" else name) not in stages:
+            raise SettingsError(f"The table [{name}] does not apply, since the study's cube comes from elsewhere.")
+    return stages
+
+
+def _check(tables: Mapping[str, Table]) -> None:
+    for name, table in tables.items():
+        for key in table:
+            if key not in _keys(name):
+                raise SettingsError(f"In [{name}]: {unknown_name('key', key, _keys(name))}")
+        kind = _TABLES[name][0]
+        values = tables["cube"] | table if name == "target" else table
+        settings = kind.parse({key: value for key, value in values.items() if key in kind.model_fields})
+        if isinstance(settings, BacktestSettings):
+            lineup(settings.models, settings)
+        if isinstance(settings, ForecastSettings):
+            lineup([settings.model], settings)
+
+
+def _resolved(table: Mapping[str, Any], folder: Path) -> Table:
+    result = {key.replace("-", "_"): value for key, value in table.items()}
+    for key in result.keys() & _PATHS:
+        value = result[key]
+        result[key] = (
+            [_path(key, item, folder) for item in value] if isinstance(value, list) else _path(key, value, folder)
+        )
+    if "models" in result:
+        result["models"] = [_model(model, folder) for model in listed(result["models"])]
+    if "model" in result:
+        result["model"] = _model(result["model"], folder)
+    return result
+
+
+def _path(key: str, value: Any, folder: Path) -> str:
+    if not isinstance(value, str):
+        raise SettingsError(f"{key} = {value!r} is not a path. Write it in quotes.")
+    return value if "://" in value else str(folder / Path(value).expanduser())
+
+
+def _model(model: Any, folder: Path) -> Any:
+    if isinstance(model, dict):
+        return {key: _model(value, folder) if key == "model" else value for key, value in model.items()}
+    return str(folder / model) if isinstance(model, str) and ".py:" in model else model

@@ -1,0 +1,1 @@
+"""Forecast, hold and score day after day, on the cluster."""

@@ -1,0 +1,24 @@
+"""The mean of the two best-behaved forecasts."""
+
+from typing import ClassVar
+
+from svito_dist.models.forecast import Forecast
+from svito_dist.models.har_drd import HarDrd
+from svito_dist.models.history import History
+from svito_dist.models.linalg import add_scaled
+from svito_dist.models.sv_poet_dynamic import SvPoetDynamic
+
+
+class Blend(SvPoetDynamic):
+    """Half sv-poet-dynamic, whose settings it takes, and half har-drd."""
+
+    dense_matrices: ClassVar[int] = SvPoetDynamic.dense_matrices + HarDrd.dense_matrices
+
+    def forecast(self, history: History) -> Forecast:
+        dynamic = super().forecast(history)
+        other = HarDrd().forecast(history).residual
+        assert other is not None
+        matrix = dynamic.matrix()
+        add_scaled(matrix, 1.0, other)
+        matrix /= 2
+        return Forecast(residual=matrix, factors=dynamic.factors, fallbacks=dynamic.fallbacks)
