@@ -13,13 +13,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import dask
 from distributed import Client, Security, performance_report
 from distributed.versions import VersionMismatchWarning
 
 from svito_dist.engine.cluster.board import install_board
 from svito_dist.engine.cluster.contact import TRAITS, Traits, contact
-from svito_dist.engine.cluster.embedded import embedded_cluster
+from svito_dist.engine.cluster.embedded import dask_logging_is_configured, embedded_cluster
 from svito_dist.engine.cluster.files import (
     ClusterFile,
     KubernetesFile,
@@ -198,8 +197,7 @@ def _termination_unwinds() -> Iterator[None]:
 @contextmanager
 def _dask_logs_silenced() -> Iterator[None]:
     """Dask logs tracebacks for faults that it survives, or that end in a ClusterError. Its `logging` setting wins."""
-    configured = dask.config.get("logging", None) or dask.config.get("distributed.logging", None)
-    levels = {} if configured else {name: logging.getLogger(name).level for name in _DASK_LOGGERS}
+    levels = {} if dask_logging_is_configured() else {name: logging.getLogger(name).level for name in _DASK_LOGGERS}
     for name in levels:
         logging.getLogger(name).setLevel(logging.CRITICAL + 1)
     try:

@@ -107,11 +107,10 @@ def ask_workers(client: Client, function: Callable[..., Any], *arguments: Any) -
                 f"A worker has not answered for {answer_timeout():.0f} s. Find it on the dashboard, and restart it."
             ) from None
     for address, answer in answers.items():
-        if isinstance(answer, ImportError | AttributeError):
+        # The functions return their findings, so an error means that the worker could not load them.
+        if isinstance(answer, Exception) and not isinstance(answer, OSError):
             raise ClusterError(
-                f"The worker at {address} cannot load svito_dist ({answer}). "
+                f"The worker at {address} cannot load svito_dist: {answer}. "
                 "Install the same version there as here, and restart it."
             )
-        if isinstance(answer, Exception) and not isinstance(answer, OSError):
-            raise answer
     return {address: answer for address, answer in answers.items() if not isinstance(answer, OSError)}

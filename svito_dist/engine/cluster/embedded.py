@@ -1,6 +1,5 @@
 """The embedded cluster: worker processes on this machine, reachable on loopback alone."""
 
-import logging
 import os
 import signal
 import sys
@@ -56,7 +55,7 @@ def embedded_cluster(file: LocalFile) -> Iterator[LocalCluster]:
                     host=LOOPBACK,
                     dashboard_address=file.dashboard,
                     security=security,
-                    silence_logs=logging.CRITICAL + 1,
+                    silence_logs=False,
                     local_directory=scratch,
                     memory_limit=file.memory or MEMORY_LIMIT // workers,
                 )
@@ -66,6 +65,10 @@ def embedded_cluster(file: LocalFile) -> Iterator[LocalCluster]:
                 ) from error
             stack.callback(cluster.close)
         yield cluster
+
+
+def dask_logging_is_configured() -> bool:
+    return bool(dask.config.get("logging", None) or dask.config.get("distributed.logging", None))
 
 
 @contextmanager
@@ -79,9 +82,10 @@ def any_dashboard_port() -> Iterator[None]:
 @contextmanager
 def _worker_environment() -> Iterator[None]:
     """Workers, restarted ones too, inherit this process's environment. Dask also adds to it, and never cleans up."""
-    names = {*WORKER_ENVIRONMENT, *dask.config.get("distributed.nanny.pre-spawn-environ"), "PYTHONHASHSEED"}
+    quiet = {} if dask_logging_is_configured() else {"DASK_DISTRIBUTED__LOGGING__DISTRIBUTED": "critical"}
+    names = {*WORKER_ENVIRONMENT, *quiet, *dask.config.get("distributed.nanny.pre-spawn-environ"), "PYTHONHASHSEED"}
     before = {name: os.environ.get(name) for name in names}
-    os.environ.update(WORKER_ENVIRONMENT)
+    os.environ.update(WORKER_ENVIRONMENT | quiet)
     try:
         yield
     finally:

@@ -1,12 +1,13 @@
 """Cluster files: the TOML that `--cluster` reads."""
 
 import os
+import re
 import ssl
 import tomllib
 from pathlib import Path
 from typing import Annotated, Any, Self
 
-from dask.utils import parse_bytes, parse_timedelta
+from dask.utils import parse_bytes
 from distributed import Security
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
@@ -17,6 +18,7 @@ from svito_dist.settings import Settings, unknown_name
 LOOPBACK = "127.0.0.1"
 DASHBOARD = f"{LOOPBACK}:8787"
 
+_UNIT_SECONDS = {"s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
 _PATH_KEYS = {"ca", "certificate", "key", "ssh_config", "logs", "manifest"}
 
 
@@ -30,11 +32,14 @@ def _bytes(value: Any) -> int:
 
 
 def _seconds(value: Any) -> float:
-    try:
-        if (seconds := parse_timedelta(value)) > 0:
-            return seconds
-    except (ValueError, TypeError, KeyError, IndexError):
-        pass
+    """A number with its unit, or h:mm:ss. A bare number is refused: SLURM would read minutes, and Dask seconds."""
+    seconds = 0.0
+    if match := re.fullmatch(r"(\d+(?:\.\d+)?) *(s|m|min|h|d)", str(value)):
+        seconds = float(match[1]) * _UNIT_SECONDS[match[2]]
+    elif match := re.fullmatch(r"(\d+):(\d\d):(\d\d)", str(value)):
+        seconds = 3600 * int(match[1]) + 60 * int(match[2]) + int(match[3])
+    if seconds:
+        return seconds
     raise ValueError(f'{value!r} is not a duration. Write it like "90s", "30min" or "4h".')
 
 

@@ -50,6 +50,7 @@ def slurm_cluster(file: SlurmFile) -> Iterator[SLURMCluster]:
             interface=file.interface,
             security=options["security"],
             scheduler_options=options,
+            silence_logs=False,
         )
     with cluster:
         _try_job(cluster.job_script())

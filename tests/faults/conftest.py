@@ -1,0 +1,1 @@
+from tests.faults.fixtures import commands, study  # noqa: F401

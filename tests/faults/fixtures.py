@@ -1,0 +1,21 @@
+"""Fixtures of both the fault tests and the cluster tests."""
+
+import pytest
+from distributed import Client
+
+from tests.faults.processes import Commands
+from tests.faults.study import Study
+
+
+@pytest.fixture
+def commands(tmp_path):
+    with Commands(tmp_path) as commands:
+        yield commands
+
+
+@pytest.fixture(scope="session")
+def study(_cluster, tmp_path_factory):
+    study = Study(tmp_path_factory.mktemp("undisturbed"))
+    with Client(_cluster):
+        study.run()
+    return study
