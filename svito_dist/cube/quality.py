@@ -27,6 +27,11 @@ class Quality:
         whole = reader.read_whole()
         return cls(whole["days_covered"], whole["stale_share"], whole["dropped_rows"], tuple(whole["reason"]))
 
+    @property
+    def overall_stale_share(self) -> float | None:
+        known = np.isfinite(self.stale_share)
+        return float(np.average(self.stale_share[known], weights=self.days_covered[known])) if known.any() else None
+
     def worst_first(self, n_days: int) -> Ints:
         """Asset indices, by the share of the cube's bars for which they have a fresh price, then by rows dropped."""
         fresh = self.days_covered / n_days * (1 - np.nan_to_num(self.stale_share))
@@ -63,8 +68,6 @@ def quality_digest(reader: CubeReader) -> dict[str, Any]:
     def by_reason(counts: Ints) -> dict[str, int]:
         return {reason: count for reason, count in zip(quality.reason, counts, strict=True) if count}
 
-    known = np.isfinite(quality.stale_share)
-    stale = np.average(quality.stale_share[known], weights=quality.days_covered[known]) if known.any() else None
     worst = [
         {
             "asset": reader.assets[index],
@@ -76,5 +79,10 @@ def quality_digest(reader: CubeReader) -> dict[str, Any]:
     ]
     totals = {"days": n_days, "assets": len(reader.assets), "coverage": quality.days_covered.mean() / n_days}
     return plain(
-        totals | {"stale_share": stale, "dropped_rows": by_reason(quality.dropped_rows.sum(0)), "worst": worst}
+        totals
+        | {
+            "stale_share": quality.overall_stale_share,
+            "dropped_rows": by_reason(quality.dropped_rows.sum(0)),
+            "worst": worst,
+        }
     )

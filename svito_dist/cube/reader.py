@@ -96,16 +96,20 @@ class CubeReader:
         faults = (self._days.fault(record, names) for record in self._days.records())
         return {index: fault for index, fault in enumerate(faults) if fault}
 
+    def verify(self) -> None:
+        """Read everything. Raises StoreError that lists the damaged days, and any other damaged files."""
+        problems = [f"Day {self.days[index]}: {fault}" for index, fault in self.damaged_days().items()]
+        problems += [f"{key} is missing or has changed" for key in self.store.damaged_files(self.manifest)]
+        if problems:
+            raise StoreError("\n  ".join([f"{self.location} is damaged:", *problems]) + f"\n{CUBE.cure}")
+
     def _cube_day(self, record: Record) -> CubeDay:
         return CubeDay(**self._days.read(record, DAY_VARIABLES), bars=record.facts["bars"])
 
     def _records(self, indices: Sequence[int]) -> Iterator[Record]:
         for record in self._days.required_records(indices):
             if record.facts["content"] != self.manifest.facts["contents"][record.index]:
-                raise StoreError(
-                    f"Day {self.days[record.index]} of {self.location} was rewritten after the cube was opened. "
-                    "Let the run that writes it finish, then start again."
-                )
+                raise self._days.rewritten(record.index)
             yield record
 
     @property

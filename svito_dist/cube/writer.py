@@ -109,7 +109,8 @@ class CubeWriter:
 
     def stored(self) -> dict[int, str]:
         """The input digest of each day that has a completion record, by index. Reads no chunks."""
-        return {record.index: record.facts["input"] for record in self._days.records() if record}
+        records = self._days.records() if self.manifest else ()
+        return {record.index: record.facts["input"] for record in records if record}
 
     def damaged_days(self, indices: Sequence[int] | None = None) -> list[int]:
         """Of the stored days among `indices` (default: all), those to write again. Reads all their chunks."""

@@ -7,7 +7,6 @@ import numpy as np
 import xarray as xr
 
 from svito_dist.arrays import Floats
-from svito_dist.errors import StoreError
 from svito_dist.results.schema import FOLDER, RESULTS
 from svito_dist.storage.days import Days
 from svito_dist.storage.lazy import lazy_dataset
@@ -33,9 +32,6 @@ def _read_days(store: Store, manifest: Manifest, name: str, start: int, stop: in
     days, slices = Days(store, manifest.layout), []
     for record in days.required_records(range(start, stop)):
         if record.facts["fingerprint"] != manifest.facts["fingerprints"][record.index]:
-            raise StoreError(
-                f"Day {manifest.layout.days[record.index]} of {store.location} was rewritten after the results were "
-                "opened. Open them again."
-            )
+            raise days.rewritten(record.index)
         slices.append(days.read(record, [name])[name])
     return np.stack(slices, axis=RESULTS.variables[name].dims.index("day"))

@@ -92,7 +92,12 @@ class Days:
     def required_records(self, indices: Sequence[int]) -> Iterator[Record]:
         for index, record in zip(indices, self.records(indices), strict=True):
             if record is None:
-                raise self._damage(index, _NO_RECORD)
+                now = self.store.manifest()
+                moved = now is not None and (now.layout.days, now.layout.assets) != (
+                    self.layout.days,
+                    self.layout.assets,
+                )
+                raise self.rewritten(index) if moved else self._damage(index, _NO_RECORD)
             yield record
 
     def read(self, record: Record, names: Collection[str]) -> dict[str, NDArray[Any]]:
@@ -127,6 +132,13 @@ class Days:
             record.index < len(self.layout.days)
             and self.layout.days[record.index] == day
             and record.placement == self.layout.placement(record.index, record.width)
+        )
+
+    def rewritten(self, index: int) -> StoreError:
+        """The error for a day that another run has replaced since this layout was read."""
+        return StoreError(
+            f"Day {self.layout.days[index]} of {self.store.location} was rewritten after it was opened. "
+            "Let the run that writes it finish, then start again."
         )
 
     def remove(self, index: int) -> None:

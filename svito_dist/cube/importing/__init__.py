@@ -1,0 +1,1 @@
+"""Daily matrices that users already have, on their way into a cube."""

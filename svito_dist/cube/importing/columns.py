@@ -1,0 +1,94 @@
+"""The columns of a text table that say which day a row belongs to."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from svito_dist.arrays import Dates, Ints
+from svito_dist.errors import DataError
+from svito_dist.prices.table import TextTable
+
+_DAY_NAMES = {"date", "day", "time", "timestamp", "datetime", "datum", "t"}
+
+
+@dataclass(frozen=True)
+class DayColumns:
+    """Rows are dated, or numbered by day, or neither. `others` are the columns that hold something else."""
+
+    dates: Dates | None
+    numbers: Ints | None
+    others: list[int]
+
+    @classmethod
+    def of(cls, table: TextTable) -> "DayColumns":
+        others = list(range(table.width))
+        header = [name.lower() for name in table.header or [""] * table.width]
+        # Beyond the first few, columns are values: a table may have millions of them.
+        named = [column for column in others if header[column] in _DAY_NAMES - {"t"}]
+        dated = next((column for column in [*named, *others[:4], *others[-1:]] if table.holds_dates(column)), None)
+        dates = numbers = None
+        if dated is not None:
+            others.remove(dated)
+            dates = table.dates(dated)
+            if np.isnat(dates).any():
+                line = table.lines[int(np.argmax(np.isnat(dates)))]
+                raise DataError(f"{table.path}, line {line}: the date is missing. Fill it in, or remove the row.")
+        while len(others) > 1 and (counter := _whole_numbers(table, others[0])) is not None:
+            is_row_number = counter[0] in (0, 1) and len(counter) > 1 and np.all(np.diff(counter) == 1)
+            is_day_number = dates is None and (header[others[0]] in _DAY_NAMES or set(np.diff(counter)) == {0, 1})
+            if is_day_number:
+                numbers = counter
+            elif not is_row_number and not (table.header and re.fullmatch(r"|unnamed: 0", header[others[0]])):
+                break
+            others.pop(0)
+            if is_day_number:
+                break
+        return cls(dates, numbers, others)
+
+    @property
+    def keys(self) -> Dates | Ints | None:
+        """Equal for the rows of one day, and in the days' order."""
+        return self.numbers if self.dates is None else self.dates
+
+    @property
+    def repeat(self) -> bool:
+        """Whether a day has several rows, beyond the odd duplicate."""
+        return self.keys is not None and 3 * len(np.unique(self.keys)) <= 2 * len(self.keys)
+
+
+def _whole_numbers(table: TextTable, column: int) -> Ints | None:
+    cells = table.column(column)
+    if all(cell.isascii() and cell.isdigit() and len(cell) < 19 for cell in cells):
+        return np.array(cells).astype(np.int64)
+    return None
+
+
+def codes(names: list[str]) -> tuple[tuple[str, ...], Ints]:
+    """The distinct names in order of appearance, and each name's index among them."""
+    index: dict[str, int] = {}
+    coded = np.array([index.setdefault(name, len(index)) for name in names], dtype=np.int64)
+    return tuple(index), coded
+
+
+def check_named(table: TextTable, column: int) -> list[str]:
+    """A column of asset names, none of them blank."""
+    names = table.column(column)
+    if "" in names:
+        line = table.lines[names.index("")]
+        raise DataError(f"{table.path}, line {line}: the asset's name is missing. Fill it in, or remove the row.")
+    return names
+
+
+def scatter(table: TextTable, places: Ints, values: np.ndarray, size: int) -> np.ndarray:
+    """A flat array with each row's `values` at its `places`, both (rows, k), and NaN elsewhere. Refuses conflicts."""
+    flat, given = np.full(size, np.nan), ~np.isnan(values)
+    flat[places[given]] = values[given]
+    clashes = np.argwhere(given & (flat[places] != values))
+    if len(clashes):
+        rows = np.flatnonzero((given & (places == places[tuple(clashes[0])])).any(axis=1))
+        raise DataError(
+            f"{table.path}, lines {table.lines[rows[0]]} and {table.lines[rows[-1]]}: two different values for the "
+            "same day and assets. Remove the wrong one."
+        )
+    return flat

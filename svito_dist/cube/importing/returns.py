@@ -1,0 +1,90 @@
+"""Daily open-to-close returns to go with imported matrices."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from svito_dist.arrays import Dates, Floats, Ints
+from svito_dist.cube.importing.arrays import ArrayFile
+from svito_dist.cube.importing.columns import DayColumns, check_named, codes, scatter
+from svito_dist.cube.importing.settings import ImportSettings
+from svito_dist.errors import DataError
+from svito_dist.prices.table import read_table
+from svito_dist.storage.location import Location
+
+
+@dataclass(frozen=True)
+class Returns:
+    """`values` is (days, assets), in the file's units."""
+
+    path: str
+    values: Floats
+    days: Dates | None
+    assets: tuple[str, ...] | None
+
+    def aligned(self, days: Dates, assets: Sequence[str]) -> Floats:
+        """In the matrices' order, by label where this file has labels and else by position. NaN where it has none."""
+        rows = self._places("day", None if self.days is None else self.days.astype(str), days.astype(str), axis=0)
+        columns = self._places("asset", self.assets, assets, axis=1)
+        padded = np.pad(self.values, (0, 1), constant_values=np.nan)
+        return padded[np.ix_(rows, columns)]
+
+    def _places(self, noun: str, own: Sequence[str] | None, wanted: Sequence[str], axis: int) -> Ints:
+        if own is None:
+            if self.values.shape[axis] != len(wanted):
+                raise DataError(
+                    f"{self.path} has {self.values.shape[axis]:,} unlabelled {noun}s, and the matrices have "
+                    f"{len(wanted):,}. Label the {noun}s in both, or make the counts equal."
+                )
+            return np.arange(len(wanted))
+        index = {label: place for place, label in enumerate(own)}
+        places = np.array([index.get(label, -1) for label in wanted])
+        if np.all(places < 0):
+            raise DataError(
+                f"{self.path} shares no {noun} with the matrices: it starts with {own[0]}, and they with {wanted[0]}. "
+                f"Label the {noun}s alike in both."
+            )
+        for place, label in enumerate(own):
+            versions = self.values.take([place, index[label]], axis) if place != index[label] else None
+            if versions is not None and not np.array_equal(*np.moveaxis(versions, axis, 0), equal_nan=True):
+                raise DataError(f"{self.path} has the {noun} {label} twice, with different returns. Remove one.")
+        return places
+
+
+def read_returns(path: str, settings: ImportSettings) -> Returns:
+    """From a table with a column an asset, a table of date, asset and return, or a (days, assets) .npy."""
+    file = ArrayFile.at(Location.of(path))
+    returns = _from_table(path, settings) if file is None else _from_npy(file)
+    if np.isinf(returns.values).any():
+        row = np.argwhere(np.isinf(returns.values))[0, 0]
+        day = f"day {row + 1}" if returns.days is None else returns.days[row]
+        raise DataError(f"{path} has an infinite return on {day}. Correct it, or leave it blank.")
+    return returns
+
+
+def _from_npy(file: ArrayFile) -> Returns:
+    with file.opened() as array:
+        if file.format != "npy" or array.ndim != 2:
+            raise DataError(f"{file.location}: give returns as a table, or as a .npy of shape (days, assets).")
+        return Returns(str(file.location), np.array(array, dtype=np.float64), None, None)
+
+
+def _from_table(path: str, settings: ImportSettings) -> Returns:
+    table = read_table(path, settings.other_files)
+    if not (day := DayColumns.of(table)).others:
+        raise DataError(f"{path} holds no returns. Check the file, and --separator.")
+    if day.repeat and len(day.others) == 2:
+        assert day.keys is not None
+        name_column, value_column = day.others if table.holds_numbers(day.others[1]) else day.others[::-1]
+        (keys, rows), (assets, columns) = (
+            np.unique(day.keys, return_inverse=True),
+            codes(check_named(table, name_column)),
+        )
+        places = (rows * len(assets) + columns)[:, None]
+        values = scatter(table, places, table.numbers([value_column]), len(keys) * len(assets))
+        return Returns(path, values.reshape(len(keys), -1), None if day.dates is None else keys, assets)
+    values = table.numbers(day.others)
+    if day.numbers is not None:
+        values = values[np.argsort(day.numbers, kind="stable")]
+    return Returns(path, values, day.dates, tuple(table.header[c] for c in day.others) if table.header else None)
