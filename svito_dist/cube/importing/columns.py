@@ -1,15 +1,26 @@
-"""The columns of a text table that say which day a row belongs to."""
+"""Reading tables whose rows belong to days: which columns say the day, and where each value goes."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from svito_dist.arrays import Dates, Ints
+from svito_dist.arrays import Dates, Floats, Ints
 from svito_dist.errors import DataError
-from svito_dist.prices.table import TextTable
+from svito_dist.prices.options import TextOptions
+from svito_dist.prices.table import TextTable, read_table
 
-_DAY_NAMES = {"date", "day", "time", "timestamp", "datetime", "datum", "t"}
+_DAY_NAMES = {"date", "day", "time", "timestamp", "datetime", "datum"}
+
+
+def read_numbers(path: str, options: TextOptions) -> TextTable:
+    """A table in which a first row of 0, 1, 2, ... is the header, as pandas writes one for unnamed columns."""
+    table = read_table(path, options)
+    names = [cell for cell in table.rows[0] if cell]
+    counting = len(names) > 1 and names == [str(number) for number in range(len(names))]
+    if table.header is None and options.header_line is None and counting and len(table.rows) > 1:
+        return replace(table, header=tuple(table.rows[0]), rows=table.rows[1:], lines=table.lines[1:])
+    return table
 
 
 @dataclass(frozen=True)
@@ -25,7 +36,7 @@ class DayColumns:
         others = list(range(table.width))
         header = [name.lower() for name in table.header or [""] * table.width]
         # Beyond the first few, columns are values: a table may have millions of them.
-        named = [column for column in others if header[column] in _DAY_NAMES - {"t"}]
+        named = [column for column in others if header[column] in _DAY_NAMES]
         dated = next((column for column in [*named, *others[:4], *others[-1:]] if table.holds_dates(column)), None)
         dates = numbers = None
         if dated is not None:
@@ -80,7 +91,7 @@ def check_named(table: TextTable, column: int) -> list[str]:
     return names
 
 
-def scatter(table: TextTable, places: Ints, values: np.ndarray, size: int) -> np.ndarray:
+def scatter(table: TextTable, places: Ints, values: Floats, size: int) -> Floats:
     """A flat array with each row's `values` at its `places`, both (rows, k), and NaN elsewhere. Refuses conflicts."""
     flat, given = np.full(size, np.nan), ~np.isnan(values)
     flat[places[given]] = values[given]

@@ -12,7 +12,7 @@ from svito_dist.arrays import Floats, Ints
 from svito_dist.cube.importing.settings import Triangle
 from svito_dist.errors import DataError
 
-SAMPLE_DAYS = 100
+_SAMPLE_DAYS = 100
 _SAMPLE_ASSETS = 200
 _CLEAR_SHARE = 0.9
 _JOINED_TO_ITSELF = re.compile(r"(.+)(__|[-_.:/|,;*&+~ ]| [-/x&|:] |, |_x_|_vs_)\1")
@@ -96,9 +96,9 @@ def from_values(sample: Floats, triangle: Triangle | None, source: str) -> Flatt
             "columns": Flattening(side, *np.triu_indices(side), "the lower triangle by columns (11, 21, 31, ...)"),
             "rows": Flattening(side, *np.tril_indices(side), "the lower triangle by rows (11, 21, 22, ...)"),
         }
-        if triangle or side < 3:
+        if triangle or side == 1:
             return orders[triangle or "columns"]
-        candidates += orders.values()
+        candidates += list(orders.values())[: 1 if side == 2 else 2]  # Of two assets, both orders are one.
     if square_side**2 == width and not triangle:
         candidates.append(Flattening(square_side, *np.divmod(np.arange(width), square_side), "the full matrix"))
     if not candidates:
@@ -106,8 +106,8 @@ def from_values(sample: Floats, triangle: Triangle | None, source: str) -> Flatt
             f"{source} has {width:,} numbers a day, and a triangle has p(p+1)/2: {side * (side + 1) // 2:,} for {side} "
             f"assets, {(side + 1) * (side + 2) // 2:,} for {side + 1}. Keep only the dates and the matrices' entries."
         )
-    if len(candidates) == 1:
-        return candidates[0]
+    if side * (side + 1) != 2 * width:
+        return candidates[0]  # A full matrix is checked for symmetry later.
 
     grades = np.array([[_grade(candidate.matrices(row)) for row in sample] for candidate in candidates])
     grades = grades[:, np.any(np.isfinite(sample) & (sample != 0), axis=1)]
@@ -139,5 +139,5 @@ def _grade(matrix: Floats) -> int:
 
 def sample_rows(n_days: int, width: int) -> list[int]:
     """Evenly spread days, fewer when a day is large."""
-    count = max(3, min(SAMPLE_DAYS, 10**7 // width))
+    count = max(3, min(_SAMPLE_DAYS, 10**7 // width))
     return np.unique(np.linspace(0, n_days - 1, count).astype(int)).tolist()

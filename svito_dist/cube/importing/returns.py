@@ -7,10 +7,9 @@ import numpy as np
 
 from svito_dist.arrays import Dates, Floats, Ints
 from svito_dist.cube.importing.arrays import ArrayFile
-from svito_dist.cube.importing.columns import DayColumns, check_named, codes, scatter
+from svito_dist.cube.importing.columns import DayColumns, check_named, codes, read_numbers, scatter
 from svito_dist.cube.importing.settings import ImportSettings
 from svito_dist.errors import DataError
-from svito_dist.prices.table import read_table
 from svito_dist.storage.location import Location
 
 
@@ -71,7 +70,7 @@ def _from_npy(file: ArrayFile) -> Returns:
 
 
 def _from_table(path: str, settings: ImportSettings) -> Returns:
-    table = read_table(path, settings.other_files)
+    table = read_numbers(path, settings.other_files)
     if not (day := DayColumns.of(table)).others:
         raise DataError(f"{path} holds no returns. Check the file, and --separator.")
     if day.repeat and len(day.others) == 2:

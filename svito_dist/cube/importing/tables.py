@@ -6,18 +6,18 @@ import numpy as np
 
 from svito_dist.arrays import Floats, Ints
 from svito_dist.cube.importing import flat
-from svito_dist.cube.importing.columns import DayColumns, check_named, codes, scatter
+from svito_dist.cube.importing.columns import DayColumns, check_named, codes, read_numbers, scatter
 from svito_dist.cube.importing.matrices import HeldStack, Matrices
 from svito_dist.cube.importing.settings import ImportSettings
 from svito_dist.errors import DataError
-from svito_dist.prices.table import TextTable, read_table
+from svito_dist.prices.table import TextTable
 
 MOST_ENTRIES = 500_000_000
 _VALUE_NAME = re.compile(r"r?cov(ariance)?|values?|rc|realized.*")
 
 
 def read_matrix_table(path: str, settings: ImportSettings) -> Matrices:
-    table = read_table(path, settings)
+    table = read_numbers(path, settings)
     day = DayColumns.of(table)
     if not day.others:
         raise DataError(f"{path} has dates and nothing else. Check the file, and --separator.")
@@ -36,9 +36,7 @@ def _day_a_row(table: TextTable, day: DayColumns, settings: ImportSettings) -> M
         )
     rows = table.numbers(day.others)
     labels = [table.header[column] for column in day.others] if table.header else None
-    if table.header is None and len(rows) > 1 and rows.shape[1] > 2 and np.all(np.diff(rows[0]) == 1):
-        rows = rows[1:]  # pandas' default column names
-    elif day.numbers is not None:
+    if day.numbers is not None:
         rows = rows[np.argsort(day.numbers, kind="stable")]
     labelled = flat.from_labels(labels, table.path) if labels else None
     if labelled is None:
