@@ -1,7 +1,7 @@
 """The length of bars: how it is written, and how it is found from stamps."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -15,6 +15,7 @@ _UNITS = {
     SECOND: ("s", "sec", "secs", "second", "seconds"),
     SECOND // 1000: ("ms",),
 }
+_ENOUGH_GAPS = 20
 _ROUNDING = SECOND // 1000
 _USUAL = np.array([1, 2, 3, 5, 10, 15, 20, 30, 60, 120, 180, 300, 600, 900, 1200, 1800, 3600, 7200, 14400]) * SECOND
 
@@ -25,6 +26,11 @@ class Spacing:
 
     step: int | None
     style: Style
+    sure: bool = field(default=True, repr=False)  # whether enough stamps show the step to overrule the user
+
+    @property
+    def are_bars(self) -> bool:
+        return self.style in (Style.START_BAR, Style.END_BAR)
 
 
 def parse_interval(text: str) -> int:
@@ -50,11 +56,15 @@ def stamp_gaps(rows: Rows) -> Ints:
 
 
 def find_spacing(gaps: Ints, style: Style) -> Spacing:
+    return Spacing(_step(gaps, style), style, sure=len(gaps) >= _ENOUGH_GAPS)
+
+
+def _step(gaps: Ints, style: Style) -> int | None:
     """The longest step of which nearly all `gaps` are multiples, so that missing bars and stray stamps do no harm."""
     # A session cut into equal parts, with the stamps rounded. Rounding the step up keeps each stamp in its own cell.
     even = gaps[np.abs(gaps - np.median(gaps)) <= _ROUNDING]
     if len(even) >= 0.9 * len(gaps) and SECOND < even.min() < even.max() and np.abs(_USUAL - even[0]).min() > _ROUNDING:
-        return Spacing(int(even.max()), style)
+        return int(even.max())
     lengths, counts = np.unique(gaps, return_counts=True)
     shares = counts / counts.sum()
     candidates = np.unique(np.r_[_USUAL, lengths[counts.argmax()]])[::-1]
@@ -64,9 +74,9 @@ def find_spacing(gaps: Ints, style: Style) -> Spacing:
         # Stamps that wobble around a regular step share only the clock's resolution.
         nearest = int(_USUAL[np.abs(np.log(_USUAL / np.median(gaps))).argmin()])
         wobbly = filled < 0.5 and shares[np.abs(lengths - nearest) < 0.1 * nearest].sum() >= 0.75
-        return Spacing(nearest if wobbly or step is None else step, style)
+        return nearest if wobbly or step is None else step
     regular = step is not None and (step >= MINUTE or (style == Style.PRICE and filled >= 0.9))
-    return Spacing(step if regular else None, style)
+    return step if regular else None
 
 
 def main_style(rows: Rows) -> Style:

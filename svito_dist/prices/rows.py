@@ -1,5 +1,6 @@
 """Price rows on the market's clock, from any number of files."""
 
+import functools
 import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
@@ -26,7 +27,7 @@ class Style(IntEnum):
 STYLE, IRREGULAR, CORRECTED = 3, 4, 8
 
 _HASH_ROWS = 1 << 15  # keeps the hash's passes in the cache
-_MULTIPLIERS = tuple(np.uint64(odd) for odd in (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB))
+_MULTIPLIERS = np.array([0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB, 0xD6E8FEB86659FD93], np.uint64)
 
 
 @dataclass(frozen=True)
@@ -98,28 +99,25 @@ class Rows:
 
     def hashes(self, names: Sequence[str]) -> NDArray[np.uint64]:
         """A hash of each row. Their sum identifies a set of rows, whatever its order and however files split it."""
-        keys = np.frombuffer(b"".join(hashlib.blake2b(name.encode(), digest_size=8).digest() for name in names), "<u8")
-        result = keys.take(self.asset)
-        result += self.flags
-        columns = [
-            column.view(np.uint64) for column in (self.time, self.price, self.open, self.size) if column is not None
-        ]
-        for start in range(0, len(result), _HASH_ROWS):
-            state = result[start : start + _HASH_ROWS]
-            for index, column in enumerate(columns):
-                _stir(state, _MULTIPLIERS[index % 3])
-                state += column[start : start + _HASH_ROWS]
-            _stir(state, _MULTIPLIERS[1])
-            _stir(state, _MULTIPLIERS[2])
+        keys, result = _name_keys(tuple(names)), np.empty(len(self), np.uint64)
+        columns = [column for column in (self.time, self.price, self.open, self.size) if column is not None]
+        for start in range(0, len(self), _HASH_ROWS):
+            rows = slice(start, start + _HASH_ROWS)
+            state = np.add(keys.take(self.asset[rows]), self.flags[rows], out=result[rows])
+            for column, multiplier in zip(columns, _MULTIPLIERS, strict=False):
+                state += column[rows].view(np.uint64)
+                state ^= state >> np.uint64(31)
+                state *= multiplier
+            state ^= state >> np.uint64(29)
         return result
 
 
 _COLUMNS = tuple(field.name for field in fields(Rows))
 
 
-def _stir(state: NDArray[np.uint64], multiplier: np.uint64) -> None:
-    state ^= state >> np.uint64(31)
-    state *= multiplier
+@functools.lru_cache(maxsize=1)  # files by day name the same thousands of assets
+def _name_keys(names: tuple[str, ...]) -> NDArray[np.uint64]:
+    return np.frombuffer(b"".join(hashlib.blake2b(name.encode(), digest_size=8).digest() for name in names), "<u8")
 
 
 def stable_order(keys: np.ndarray) -> NDArray[np.intp]:

@@ -1,5 +1,6 @@
 """One day's rows to one day's returns. Nothing here sees any other day."""
 
+import functools
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -25,6 +26,12 @@ class Grid:
     def cells(self, start: int, stop: int) -> int:
         """The returns from `start` to `stop`. The last is shorter when the interval does not fit evenly."""
         return -((start - stop) // self.interval)
+
+    def points_after(self, start: int, times: Ints) -> Ints:
+        """The first grid point at or after each time, counted from `start`."""
+        points = times - (start - self.interval + 1)
+        points //= self.interval
+        return points
 
     def bars(self, session: Session) -> int:
         return sum(self.cells(start, stop) for start, stop in session)
@@ -67,9 +74,8 @@ def sample_day(rows: Rows, n_assets: int, session: Session, grid: Grid) -> Sampl
         if grid.refresh:
             returns, seen = _at_refresh_times(part, first)
         else:
-            point = part.time - (start - grid.interval + 1)
-            point //= grid.interval
-            returns, seen = previous_tick(part.asset, point, part.log_price, first, grid.cells(start, stop) + 1)
+            points, locate = grid.cells(start, stop) + 1, functools.partial(grid.points_after, start)
+            returns, seen = previous_tick(part.asset, part.time, part.log_price, first, points, locate)
         blocks.append(returns)
         fresh += seen
     returns = blocks[0] if len(blocks) == 1 else np.concatenate(blocks, axis=1)
@@ -155,4 +161,4 @@ def _at_refresh_times(part: CleanPrices, first: Floats) -> tuple[Floats, Ints]:
     if not len(times):
         return np.zeros((len(first), 0)), np.zeros(len(first), np.int64)
     part = part[part.time <= times[-1]]
-    return previous_tick(part.asset, np.searchsorted(times, part.time), part.log_price, first, len(times))
+    return previous_tick(part.asset, part.time, part.log_price, first, len(times), times.searchsorted)

@@ -40,26 +40,25 @@ from svito_dist.prices.reading import read_frame
 from svito_dist.prices.sectors import read_sectors
 from svito_dist.prices.sources import Source, find_sources
 from svito_dist.prices.ticks import PriceRows
-from svito_dist.realized.daily import max_rank
 from svito_dist.settings import fingerprint
 from svito_dist.storage.location import Location
 from svito_dist.storage.lock import locked
 
 log = logging.getLogger(__name__)
 
-Path = str | os.PathLike[str]
+PathLike = str | os.PathLike[str]
 _SHOWN_LAYOUTS = 5
 
 
 def build_cube(
-    prices: Path | Iterable[Path] | pd.DataFrame,
-    out: Path,
+    prices: PathLike | Iterable[PathLike] | pd.DataFrame,
+    out: PathLike,
     *,
     overwrite: bool = False,
     workers: int | None = None,
     scheduler: str | None = None,
-    cluster: Path | None = None,
-    performance_report: Path | None = None,
+    cluster: PathLike | None = None,
+    performance_report: PathLike | None = None,
     **settings: Any,
 ) -> xr.Dataset:
     """Write the daily covariance matrices of intraday `prices` to the cube `out`, and return it, lazily.
@@ -117,7 +116,8 @@ class _Run:
         spacing = self._spacing(inputs, records, assets, stored, self.scratch / "spacing.json")
         method = planning.choose_method(self.settings, spacing)
         plans = planning.plan_days(records, market, method, len(assets))
-        notes += planning.stamp_warning(records, plans, spacing) + _sector_notes(sectors, assets)
+        notes += planning.stamp_warning(records, plans, spacing) + planning.hours_warning(plans, market)
+        notes += _sector_notes(sectors, assets)
         hours = planning.describe_hours([plan.session for plan in plans], market)
         log.info("%s\n%s", planning.describe_method(method), hours)
         for note in notes:
@@ -144,7 +144,7 @@ class _Run:
         sources = [] if isinstance(self.prices, PriceRows) else self.prices
         unparsed = set(inputs.unparsed)
         size = sum(source.size for source in sources if source.path in unparsed)
-        # Staged rows take about as much room as the files they came from. What a night adds is not known yet.
+        # Staged rows take a quarter or more of their files' room. What only some days take is not known yet.
         whole = not stored.digests and self.settings.start is None and self.settings.end is None
         seen = [self.location, *(Location.of(source.path) for source in {*sources[:1], *sources[-1:]})]
         check_cluster(
@@ -190,32 +190,26 @@ class _Run:
         assets: Sequence[str],
     ) -> CubeWriter:
         """Compute every day that the cube lacks, or holds from other rows, or holds damaged."""
-        # No asset has more refresh times than rows.
-        bars = {min(p.rows, limits.MOST_BARS) if method.grid.refresh else method.grid.bars(p.session) for p in plans}
-        if method.grid.refresh:
-            rank = min(max(bars), len(assets))
-        else:
-            rank = max(max_rank(method.estimator, count, len(assets), project=method.projection) for count in bars)
-        due = [plan for plan in plans if stored.digests.get(plan.day) != plan.digest]
-        dense = writer.will_be_dense(len(plans), len(assets))
-        rows = [plan.rows for plan in plans]
-        check_cluster(
-            self.client,
-            locations=[self.location],
-            memory=limits.day_memory(min(sum(rows), limits.TASK_ROWS), max(rows), max(bars), len(assets), dense),
-            disk=sum(plan.day not in stored.digests for plan in due) * limits.day_disk(rank, len(assets), dense),
-            output=self.location,
-        )
+        kept = {plan.day for plan in plans if stored.digests.get(plan.day) == plan.digest}
+        damaged = damaged_days(self.client, writer, kept)
+        due = [plan for plan in plans if plan.day not in kept or plan.day in damaged]
+        _announce(due, stored, len(plans) - len(due))
         record_files(writer, inputs.versions)
-        writer = writer.arrange(np.array([plan.day for plan in plans], "datetime64[D]"), assets, rank)
+        # From `arrange` to `finish` nobody can read the cube, so as much as possible comes before.
+        if not due and len(writer.days) == len(plans) and writer.assets == tuple(assets):
+            return writer
+        dense = writer.will_be_dense(len(plans), len(assets))
+        needs = limits.estimate(method, plans, len(assets), dense)
+        disk = needs.day_disk * sum(plan.day not in stored.digests for plan in due)
+        check_cluster(self.client, locations=[self.location], memory=needs.memory, disk=disk, output=self.location)
+        inputs.stage(np.array([plan.day for plan in due]))
+        writer = writer.arrange(np.array([plan.day for plan in plans], "datetime64[D]"), assets, needs.rank)
 
+        # Arranging also finishes a move that an earlier run was stopped in, which can bring days back.
         digests = writer.stored()
-        kept = [plan.index for plan in plans if digests.get(plan.index) == plan.digest]
-        sound = set(kept) - damaged_days(self.client, writer, kept)
-        todo = [plan for plan in plans if plan.index not in sound]
-        _announce(todo, stored, len(sound))
-        if todo:
-            inputs.stage(np.array([plan.day for plan in todo]))
+        if todo := [plan for plan in plans if digests.get(plan.index) != plan.digest or plan.day in damaged]:
+            if set(todo) - set(due):
+                inputs.stage(np.array([plan.day for plan in todo]))
             compute(self.client, writer, method, inputs, todo)
         return writer
 

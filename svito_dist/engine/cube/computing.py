@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
 from distributed import Client
@@ -24,18 +24,17 @@ log = logging.getLogger(__name__)
 _TASKS_A_SLOT = 4
 
 
-def damaged_days(client: Client, writer: CubeWriter, indices: Sequence[int]) -> set[int]:
-    """Those of the stored days that no longer pass their checksums."""
-    if not indices:
+def damaged_days(client: Client, writer: CubeWriter, days: Collection[int]) -> set[int]:
+    """Those of the stored `days` that no longer pass their checksums."""
+    if not days:
         return set()
+    axis = writer.days.astype(np.int64).tolist()
+    indices = [index for index, day in enumerate(axis) if day in days]
     size = math.ceil(len(indices) / (_TASKS_A_SLOT * worker_slots(client)))
     runs = [indices[start : start + size] for start in range(0, len(indices), size)]
     jobs = [Job((writer, run), len(run)) for run in runs]
-    return {
-        index
-        for _, found in run_tasks(client, "verify", find_damage, jobs, token=fingerprint(indices))
-        for index in found
-    }
+    results = run_tasks(client, "verify", find_damage, jobs, token=fingerprint(indices))
+    return {axis[index] for _, found in results for index in found}
 
 
 def compute(client: Client, writer: CubeWriter, method: Method, inputs: Inputs, plans: Sequence[DayPlan]) -> None:

@@ -10,12 +10,13 @@ from svito_dist.arrays import Ints
 from svito_dist.errors import DataError
 from svito_dist.prices.calendars import check_calendar_covers
 from svito_dist.prices.clocks import HOUR, clock_text, day_text
-from svito_dist.prices.hours import Market, Session
+from svito_dist.prices.hours import Market, Schedule, Session, session_length
 from svito_dist.prices.survey import Survey, combine_records, record_type
 from svito_dist.prices.zone_advice import better_zone
 
 _PENDING_RECORDS = 50_000
 _MOST_STAMPS = 50_000
+_FEWEST_ROWS = 10
 _MOST_NOTES = 10
 _SHOWN = 6
 
@@ -107,6 +108,11 @@ def check_inventory(inventory: Inventory, market: Market) -> list[str]:
             f"The input is too short: it has no prices {cause} (it covers {listed_days(records['day'])}). "
             "Give more data, or other --hours or another --calendar."
         )
+    if records["inside"][usable].sum() < _FEWEST_ROWS and not _fills_hours(records[usable], schedule, market):
+        raise DataError(
+            f"The input is too short for a daily covariance: it has {records['inside'][usable].sum()} usable rows, on "
+            f"{listed_days(records['day'][usable])}. Give more data, or --hours if the session really is that short."
+        )
     if not is_open.all():
         notes.append(
             f"Left out {counted_days(records['day'][~is_open])} on which {market.calendar} was closed, "
@@ -143,6 +149,11 @@ def listed(names: Sequence[str], total: int | None = None) -> str:
     return ", ".join(names[:_SHOWN]) + (f" and {more:,} more" if more > 0 else "")
 
 
+def _fills_hours(records: np.ndarray, schedule: Schedule, market: Market) -> bool:
+    lengths = np.array([session_length(schedule.session(day)) for day in records["day"].tolist()])
+    return market.has_hours and bool((records["last"] - records["first"] >= lengths / 2).any())
+
+
 def _check_hours(inventory: Inventory, market: Market, sessions: list[Session]) -> list[str]:
     """Rows outside the hours are normal beside a full session. Beside a half-empty one, they mean a wrong zone."""
     records = inventory.records[[bool(session) for session in sessions]]
@@ -169,6 +180,6 @@ def _check_hours(inventory: Inventory, market: Market, sessions: list[Session]) 
     if (partial := (covered > 0) & (covered < 0.7)).any():
         notes.append(
             f"The prices cover only part of the session on {counted_days(records['day'][partial])}, "
-            "so those days' variances are for that part alone."
+            "so the variances are for that part alone."
         )
     return notes

@@ -1,11 +1,16 @@
 """The sizes past which a cube is refused, and the memory and disk that one within them needs."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from svito_dist.engine.cube.realized_stage import DayPlan, Method
 from svito_dist.engine.cube.settings import CubeSettings
 from svito_dist.engine.cube.staging import SPILL_ROWS
 from svito_dist.errors import SettingsError
 from svito_dist.prices.clocks import HOUR
 from svito_dist.prices.hours import Session, parse_hours, session_length
 from svito_dist.prices.intervals import interval_text, parse_interval
+from svito_dist.realized.daily import max_rank
 
 MOST_ASSETS = 50_000
 MOST_DAYS = 40_000
@@ -48,12 +53,26 @@ def read_memory(input_bytes: int) -> int:
     return min(60 * input_bytes, 150 * SPILL_ROWS)
 
 
-def day_memory(task_rows: int, day_rows: int, bars: int, assets: int, dense: bool) -> int:
-    """Bytes for a realized task: its staged days, one day's rows while they are cleaned, and the matrices."""
-    rank = min(bars, assets)
-    return 25 * task_rows + 130 * day_rows + 8 * (5 * bars * assets + 5 * rank**2 + 3 * dense * assets**2)
+@dataclass(frozen=True)
+class Needs:
+    """The most rows of a root, the bytes that a realized task holds, and the bytes of one stored day."""
+
+    rank: int
+    memory: int
+    day_disk: int
 
 
-def day_disk(rank: int, assets: int, dense: bool) -> int:
-    """Bytes of one stored day."""
-    return 8 * assets * (rank + 16 + dense * assets)
+def estimate(method: Method, plans: Sequence[DayPlan], assets: int, dense: bool) -> Needs:
+    day_rows = max(plan.rows for plan in plans)
+    if method.grid.refresh:
+        # Each refresh time takes a row of every traded asset, so the returns are no more than the rows.
+        rank, returns = min(day_rows, assets), day_rows
+        order = rank
+    else:
+        bars = {method.grid.bars(plan.session) for plan in plans}
+        rank = max(max_rank(method.estimator, count, assets, project=method.projection) for count in bars)
+        order, returns = min(max(bars), assets), max(bars) * assets
+    # The staged days, one day's rows while they are cleaned, and the matrices.
+    task_rows = min(sum(plan.rows for plan in plans), max(TASK_ROWS, day_rows))
+    memory = 25 * task_rows + 130 * day_rows + 8 * (5 * returns + 5 * order**2 + 3 * dense * assets**2)
+    return Needs(rank, memory, 8 * assets * (rank + 16 + dense * assets))

@@ -26,12 +26,19 @@ class Manifest:
 
     def encode(self) -> bytes:
         surveys = [(path, survey) for path, group in self.surveys.items() for survey in group]
+        names = {name: code for code, name in enumerate(dict.fromkeys(n for _, s in surveys for n in s.assets))}
         header = {
             "files": dict(self.files),
             "spills": [astuple(spill) for spill in self.spills],
-            "surveys": [(path, s.assets, s.layout, s.notes, len(s.days), s.stamps.shape[1]) for path, s in surveys],
+            "assets": list(names),
+            "surveys": [
+                (path, s.layout, s.notes, len(s.assets), len(s.days), s.stamps.shape[1]) for path, s in surveys
+            ],
         }
-        arrays = (array for _, s in surveys for array in (s.days, s.present, s.unreadable.astype(np.int64), s.stamps))
+        arrays = []
+        for _, survey in surveys:
+            codes = np.array([names[name] for name in survey.assets], np.int32)
+            arrays += [codes, survey.days, survey.present, survey.unreadable.astype(np.int64), survey.stamps]
         content = zlib.compress(b"".join(array.tobytes() for array in arrays), 1)
         return pack(header, {"staged_days": self.staged_days, "surveys": np.frombuffer(content, np.uint8)})
 
@@ -48,7 +55,8 @@ class Manifest:
             return array
 
         surveys: dict[str, list[Survey]] = {path: [] for path in header["files"]}
-        for path, assets, layout, notes, days, stamps in header["surveys"]:
+        for path, layout, notes, n_assets, days, stamps in header["surveys"]:
+            assets = [header["assets"][code] for code in take(np.int32, n_assets).tolist()]
             width = -(-len(assets) // 8)
             records, present = take(record_type, days), take(np.uint8, days * width).reshape(days, width)
             unreadable, sample = take(np.int64, len(assets)), take(np.int64, 2 * stamps).reshape(2, stamps)

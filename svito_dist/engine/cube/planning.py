@@ -4,6 +4,7 @@ import json
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from svito_dist.engine.cube.settings import CubeSettings
 from svito_dist.errors import DataError, SettingsError
 from svito_dist.prices.clocks import DAY, MINUTE
 from svito_dist.prices.coverage import covered_sessions
-from svito_dist.prices.hours import Market, Session
+from svito_dist.prices.hours import Market, Session, session_length
 from svito_dist.prices.intervals import Spacing, interval_text, parse_interval
 from svito_dist.prices.rows import Style
 from svito_dist.prices.sampling import Grid
@@ -39,13 +40,13 @@ def probe_records(records: np.ndarray) -> np.ndarray:
 def remembered_spacing(file: Location, probe: np.ndarray) -> Spacing | None:
     """What an earlier run found on the same rows."""
     with suppress(FileNotFoundError, ValueError, KeyError):
-        step, style = json.loads(file.read_bytes())[_probe_digest(probe)]
-        return Spacing(step, Style(style))
+        step, style, sure = json.loads(file.read_bytes())[_probe_digest(probe)]
+        return Spacing(step, Style(style), sure)
     return None
 
 
 def remember_spacing(file: Location, probe: np.ndarray, spacing: Spacing) -> None:
-    file.write_bytes(json.dumps({_probe_digest(probe): [spacing.step, int(spacing.style)]}).encode())
+    file.write_bytes(json.dumps({_probe_digest(probe): [spacing.step, int(spacing.style), spacing.sure]}).encode())
 
 
 def choose_method(settings: CubeSettings, spacing: Spacing) -> Method:
@@ -53,14 +54,16 @@ def choose_method(settings: CubeSettings, spacing: Spacing) -> Method:
     if step is not None and step >= DAY // 2:
         raise daily_data()
     interval = parse_interval(settings.interval) if settings.interval else step or _TICK_INTERVAL
+    if step is not None and interval % step and not spacing.sure:
+        spacing, step = replace(spacing, step=interval), interval
     if step is not None and interval < step:
         raise SettingsError(
-            f"--interval {settings.interval} is finer than the prices, which are {interval_text(step)} apart, so most "
-            f"returns would be 0. Give {interval_text(step)} or a multiple of it, or leave --interval out."
+            f"--interval {settings.interval} is finer than the prices, which begin {interval_text(step)} apart, so most "
+            f"returns would be 0. Give {interval_text(step)} or a multiple, or a later --start if the prices get finer."
         )
-    if step is not None and interval % step:
+    if step is not None and interval % step and spacing.are_bars:
         raise SettingsError(
-            f"--interval {settings.interval} is not a whole number of the {interval_text(step)} steps of the prices. "
+            f"--interval {settings.interval} is not a whole number of the {interval_text(step)} bars. "
             f"Give a multiple, such as {interval_text(-(-interval // step) * step)}."
         )
     automatic = "prvm" if interval < _FINEST_FOR_RC else "rc"
@@ -104,7 +107,7 @@ def describe_hours(sessions: Sequence[Session], market: Market) -> str:
 def describe_method(method: Method) -> str:
     spacing = method.grid.spacing
     step = interval_text(spacing.step) if spacing.step else None
-    if spacing.style in (Style.START_BAR, Style.END_BAR):
+    if spacing.are_bars:
         rows = f"{step} bars stamped at their {'start' if spacing.style == Style.START_BAR else 'end'}"
     else:
         rows = f"prices {step} apart" if step else "ticks"
@@ -122,6 +125,18 @@ def stamp_warning(records: np.ndarray, plans: Sequence[DayPlan], spacing: Spacin
     return [
         "The bars were taken as stamped at their start, but on most days the first is stamped one bar after the open "
         "and the last at the close. If they are stamped at their end, give --stamp end."
+    ]
+
+
+def hours_warning(plans: Sequence[DayPlan], market: Market) -> list[str]:
+    """Hours taken from the data should be about as long each day, or the days' variances are not comparable."""
+    lengths = np.array([session_length(plan.session) for plan in plans])
+    uneven = np.abs(lengths / np.median(lengths) - 1) > 0.1
+    if market.has_hours or uneven.sum() <= max(2, len(plans) // 20):
+        return []
+    return [
+        f"The hours that the data covers differ from the usual on {uneven.sum():,} of {len(plans):,} days, and each "
+        "day's covariance is for its own hours. To leave out trading outside regular hours, give --calendar or --hours."
     ]
 
 

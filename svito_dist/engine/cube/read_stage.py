@@ -1,7 +1,8 @@
 """The stage "read": parse files, survey them, and stage the days that are wanted."""
 
+import sys
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -69,7 +70,8 @@ def stage_rows(
         files[path], surveys[path] = version, []
         for prices in batches:
             survey, rows = survey_prices(prices, reading.market, reading.stamp)
-            surveys[path].append(survey)
+            # Every batch of a long file names the same thousands of assets.
+            surveys[path].append(replace(survey, assets=tuple(map(sys.intern, survey.assets))))
             keep = wanted.mask(rows.days)
             writer.add(rows, keep)
             staged.update(rows.days[keep].tolist())

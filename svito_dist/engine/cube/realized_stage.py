@@ -108,20 +108,26 @@ def _checked(plans: Sequence[DayPlan], days: Iterator[Rows]) -> Iterator[tuple[D
 def _cube_day(sampled: SampledDay, session: Session, method: Method, columns: np.ndarray) -> CubeDay:
     bars = len(sampled.returns)
     interval = session_length(session) / max(bars, 1) if method.grid.refresh else method.grid.interval
-    root, sign = daily_root(
-        sampled.returns,
+    # A copy of the traded assets alone is laid out alike however wide the cube is, and so is rounded alike.
+    narrow, sign = daily_root(
+        sampled.returns.T[sampled.traded].T,
         method.estimator,
         project=method.projection,
         paper_scale=method.paper_scale,
         seconds_per_bar=interval / SECOND,
     )
+    traded = sampled.traded[columns]
+    root = np.zeros((len(narrow), len(columns)))
+    if traded.any():
+        narrow.take(np.cumsum(sampled.traded)[columns] - 1, axis=1, out=root, mode="clip")
+        root[:, ~traded] = 0.0
     opens, closes = (
         np.where(sampled.traded, price, np.nan)[columns] for price in (sampled.open_price, sampled.close_price)
     )
     return CubeDay(
-        root=root.take(columns, axis=1),
+        root=root,
         sign=sign,
-        traded=sampled.traded[columns],
+        traded=traded,
         open_to_close=closes - opens,
         bars=bars,
         open_price=opens,

@@ -4,8 +4,11 @@ A spill is one object with some millions of rows from any number of files, day a
 are few and large, and a task fetches its days from each spill as one range of bytes.
 """
 
+import itertools
 from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from typing import Any
 
 import google_crc32c
 import numpy as np
@@ -19,10 +22,12 @@ from svito_dist.storage.location import Location
 from svito_dist.storage.packing import ChecksumError, pack, unpack
 
 SPILL_ROWS = 3_000_000
+_REQUESTS = 16  # in flight at once, on S3
 
 # The columns of Rows. The first three repeat themselves so much that compressing them is quicker than writing them.
 _TYPES = tuple(np.dtype(code) for code in ("<i4", "<i8", "u1", "<f8", "<f8", "<f8"))
 _COMPRESSED = 3
+_ALIGN = 8  # so that prices are used where they were read, without a copy
 _CODEC = pa.Codec("lz4_raw")
 
 
@@ -55,9 +60,7 @@ class SpillWriter:
         if self._held + len(rows) > SPILL_ROWS:
             self.flush()
         codes = np.array([self._codes.setdefault(name, len(self._codes)) for name in batch.assets], np.int32)
-        columns = rows.columns()
-        if (codes != np.arange(len(codes))).any():
-            columns[0] = codes.take(rows.asset)
+        columns = [_renumbered(rows.asset, codes), *rows.columns()[1:]]
         cuts = np.r_[0, np.cumsum(sizes)].tolist()
         for day, start, stop in zip(batch.days[wanted].tolist(), cuts[:-1], cuts[1:], strict=True):
             self._days.setdefault(day, []).append((columns, start, stop))
@@ -71,11 +74,12 @@ class SpillWriter:
         for day in days:
             pieces = self._days.pop(day)
             columns = [_encode(position, pieces) for position in range(len(_TYPES))]
-            blocks += columns
+            blocks += [block for column in columns for block in (column, bytes(-len(column) % _ALIGN))]
             lengths.append([len(column) for column in columns])
             sums.append(_checksum(columns))
             sizes.append(sum(stop - start for _, start, stop in pieces))
-        table = {"days": days, "rows": sizes, "lengths": lengths, "checksums": sums}
+        offsets = np.r_[0, np.cumsum(_padded(np.array(lengths)).sum(axis=1))]
+        table = {"days": days, "offsets": offsets, "rows": sizes, "lengths": lengths, "checksums": sums}
         index = pack({"assets": list(self._codes)}, {name: np.array(values) for name, values in table.items()})
         spill = Spill(f"{self._name}-{len(self.spills)}", days[0], days[-1], len(index))
         (self._folder / spill.name).write_bytes(b"".join([index, *blocks]))
@@ -85,7 +89,12 @@ class SpillWriter:
 
 def staged_days(folder: Location, spills: Sequence[Spill], days: Ints, codes: Mapping[str, int]) -> Iterator[Rows]:
     """The rows of each of `days`, which are in order, with each asset numbered by `codes`."""
-    blocks = [_Block(folder / spill.name, spill, days, codes) for spill in spills]
+
+    def fetch(spill: Spill) -> _Block:
+        return _Block(folder / spill.name, spill, days, codes)
+
+    with ThreadPoolExecutor(_REQUESTS) as pool:
+        blocks = list((map if folder.is_local else pool.map)(fetch, spills))
     for day in days.tolist():
         yield Rows.join([block.rows(day) for block in blocks if day in block.positions])
 
@@ -95,17 +104,20 @@ class _Block:
 
     def __init__(self, file: Location, spill: Spill, days: Ints, codes: Mapping[str, int]) -> None:
         self._file = file
+        self._bytes: dict[int, np.ndarray] = {}
         try:
             header, self._index = unpack(file.read_bytes(0, spill.index_bytes))
-            wanted = np.flatnonzero(np.isin(self._index["days"], days))
-            ends = spill.index_bytes + np.r_[0, np.cumsum(self._index["lengths"].sum(axis=1))]
-            self._bytes = {}
-            for run in np.split(wanted, np.flatnonzero(np.diff(wanted) > 1) + 1) if len(wanted) else ():
-                content = np.frombuffer(file.read_bytes(int(ends[run[0]]), int(ends[run[-1] + 1])), np.uint8)
-                self._bytes.update({position: content[ends[position] - ends[run[0]] :] for position in run.tolist()})
+            held = self._index["days"]
+            places = np.minimum(held.searchsorted(days), len(held) - 1)
+            wanted = places[held[places] == days].tolist()
+            for _, group in itertools.groupby(enumerate(wanted), lambda pair: pair[1] - pair[0]):
+                run = [position for _, position in group]
+                offsets = (spill.index_bytes + self._index["offsets"][run[0] : run[-1] + 2]).tolist()
+                content = np.frombuffer(file.read_bytes(offsets[0], offsets[-1]), np.uint8)
+                self._bytes |= {p: content[offset - offsets[0] :] for p, offset in zip(run, offsets, strict=False)}
         except (FileNotFoundError, ChecksumError):
             raise self._damaged() from None
-        self.positions = dict(zip(self._index["days"][wanted].tolist(), wanted.tolist(), strict=True))
+        self.positions = {int(held[position]): position for position in wanted}
         # A spill may name assets that have no rows on the cube's days.
         self._codes = np.array([codes.get(name, -1) for name in header["assets"]], np.int32)
 
@@ -115,15 +127,19 @@ class _Block:
         blocks, start = [], 0
         for length in self._index["lengths"][position].tolist():
             blocks.append(content[start : start + length])
-            start += length
+            start += _padded(length)
         if _checksum(blocks) != self._index["checksums"][position]:
             raise self._damaged()
         asset, *others = (_decode(column, block, size) for column, block in enumerate(blocks))
-        return Rows(self._codes.take(asset), *others)  # type: ignore[arg-type]
+        return Rows(_renumbered(asset, self._codes), *others)  # type: ignore[arg-type]
 
     def _damaged(self) -> StoreError:
         self._file.remove()
         return StoreError(f"The staged prices in {self._file} are damaged or gone. Run the same command again.")
+
+
+def _renumbered(asset: np.ndarray, codes: np.ndarray) -> np.ndarray:
+    return asset if np.array_equal(codes, np.arange(len(codes))) else codes.take(asset)
 
 
 def _encode(position: int, pieces: list[tuple[list[np.ndarray | None], int, int]]) -> np.ndarray:
@@ -143,7 +159,11 @@ def _decode(position: int, block: np.ndarray, size: int) -> np.ndarray | None:
     kind = _TYPES[position]
     if position < _COMPRESSED:
         return np.frombuffer(_CODEC.decompress(block, size * kind.itemsize), kind)
-    return np.require(block.view(kind), requirements="A")
+    return block.view(kind)
+
+
+def _padded(length: Any) -> Any:
+    return length + -length % _ALIGN
 
 
 def _checksum(blocks: Sequence[np.ndarray]) -> int:

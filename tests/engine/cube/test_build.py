@@ -222,3 +222,10 @@ def test_daily_prices_and_two_series_under_one_name_are_refused(tmp_path):
         build_cube(table[table["time"].dt.strftime("%H%M") == "1555"], tmp_path / "a.zarr")
     with pytest.raises(DataError, match="AAA has conflicting prices"):
         build_cube(pd.concat([table, bar_table(["AAA"], seed=1)]), tmp_path / "b.zarr")
+
+
+def test_a_few_prices_do_not_overrule_the_interval(tmp_path):
+    stamps = pd.Timestamp("2025-03-03 09:30") + pd.to_timedelta([0, 2, 6, 10], "min")
+    table = pd.DataFrame({"time": stamps, "symbol": "AAA", "price": [10, 10.1, 10.3, 10.2]})
+    cube = build_cube(table, tmp_path / "cube.zarr", hours="09:30-09:40", interval="5min")
+    assert cube["covariance"].values.item() == pytest.approx((np.diff(np.log([10, 10.1, 10.2])) ** 2).sum())

@@ -156,3 +156,12 @@ def test_a_dataframe_extends_but_another_is_refused(tmp_path, update):
     assert update(bar_table(days=DAYS[:6])) == {"realized": 1}
     with pytest.raises(StoreError, match="other prices"):
         update(bar_table(days=DAYS[:6], seed=1))
+
+
+def test_later_prices_change_no_earlier_day_even_with_hours_from_the_data(tmp_path):
+    earlier = bar_table(days=DAYS[:6])
+    later = bar_table(days=DAYS[6:], hours=(("04:00", "11:00"), ("13:00", "20:00")), step="1min")
+    build_cube(earlier, tmp_path / "short.zarr")
+    build_cube(pd.concat([earlier, later]), tmp_path / "long.zarr")
+    short, long = (list(CubeReader.open(tmp_path / name).digests) for name in ("short.zarr", "long.zarr"))
+    assert long[:6] == short

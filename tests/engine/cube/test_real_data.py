@@ -43,7 +43,7 @@ NYSE = {"calendar": "XNYS"}
     [
         ("us-5min/etfs", NYSE | {"start": "2026-03-02"}, 9, 37, 78),
         ("us-1min-thin", NYSE | {"start": "2024-10-28", "end": "2024-11-08"}, 10, 17, 390),
-        ("sp500-1min/A*", NYSE | {"stamp_zone": "America/New_York"}, 10, 56, 390),
+        ("sp500-1min/A*", NYSE | {"stamp_zone": "America/New_York"}, 10, 51, 390),
         ("nifty-ticks", {"hours": "09:15-15:30", "timezone": "Asia/Kolkata"}, 1, 50, 375),
         ("highfrequency/sampleMultiTradeData.csv.gz", NYSE, 1, 3, 390),
         ("highfrequency/sampleTDataRaw.csv.gz", NYSE | {"stamp_zone": "UTC"}, 2, 1, 390),
@@ -63,3 +63,30 @@ def test_real_prices_become_a_cube_of_plausible_variances(shared_data, tmp_path,
 def test_real_prices_in_another_zone_are_refused_with_that_zone(shared_data, tmp_path, path, zone):
     with pytest.raises(DataError, match=f"--stamp-zone {zone}"):
         build_cube(shared_data / path, tmp_path / "cube.zarr", **NYSE)
+
+
+# Each sample's options, then the interval, first day and that day's returns; or else the reason for refusing it.
+VENDORS = {
+    "binance_futures_BTCUSDT-5m-2025-01.csv": ({"hours": "00:00-24:00"}, "5min", "2025-01-01", 288),
+    "china_605599.SH-20240315.csv": ({"calendar": "XSHG", "stamp": "end"}, "1min", "2024-03-15", 240),
+    "china_mixed_headers_600519_5min.csv": ({"stamp": "end"}, "5min", "2026-02-05", 48),
+    "firstrate_noheader_SPX_1min.txt": ({}, "1min", "2023-03-16", 200),
+    "metatrader5_EURUSD_M5.csv": ({}, "5min", "2025-07-01", 199),
+    "moex_iss_SBER_hourly.txt": ({}, "1h", "2012-01-03", 9),
+    "newest_first_JPM_1min.csv": ({}, "1min", "2019-02-15", 199),
+    "semicolon_epochms_AZO_1min.csv": (NYSE, "1min", "2024-01-02", 390),
+    "yfinance_history_TCS_5m.csv": ({}, "5min", "2024-03-20", 75),
+    "decimal_comma_cyrillic_SBER_DAILY.csv": "daily",
+}
+
+
+def test_each_vendor_sample_is_read_or_refused_with_the_reason(shared_data, tmp_path):
+    for file in sorted((shared_data / "vendor-samples").iterdir()):
+        expected = "too short" if "_intraday_sample" in file.name else VENDORS[file.name]
+        if isinstance(expected, str):
+            with pytest.raises(DataError, match=expected):
+                build_cube(file, tmp_path / file.stem)
+        else:
+            cube = build_cube(file, tmp_path / file.stem, **expected[0])
+            assert (cube.attrs["interval"], str(cube["day"].values[0])[:10], int(cube["bars"][0])) == expected[1:]
+            assert 0.03 < np.sqrt(252 * float(cube["covariance"].mean())) < 0.5
