@@ -74,9 +74,12 @@ def _predicted_against_realized(period: Period) -> Chart:
         ]
         for model in (standing.model for standing in period.by_qlike[:_MAX_PANELS])
     }
-    limits = (0.0, 1.05 * max(float(line.y.max()) for pair in lines.values() for line in pair))
+    peaks = {model: max(float(line.y.max()) for line in pair) for model, pair in lines.items()}
+    # One scale makes the panels comparable, but one model's disaster should not flatten the others.
+    shared = max(peak for peak in peaks.values() if peak <= 1.5 * min(peaks.values()))
     panels = [
-        Panel(model, line_plot(pair, y_format="0.[0]%", y_limits=limits, height=200)) for model, pair in lines.items()
+        Panel(model, line_plot(pair, y_format="0.[0]%", y_limits=(0.0, 1.05 * max(shared, peaks[model])), height=200))
+        for model, pair in lines.items()
     ]
     caption = f"Annualised risk of each day's portfolio, with {exposure_phrase(exposure)}.{averaged_note(len(days))}"
     if len(period.models) > _MAX_PANELS:

@@ -71,7 +71,7 @@ def _risk_against_exposure(periods: Sequence[Period]) -> Chart:
     caption = (
         "The mean of sqrt(252 w'Gw) for the day's portfolio w and its realized covariance G. Exposure 1 is "
         f"long only. Equal weights ran at {number(float(yardstick_figures(first)['risk']), '.2%')} from origin "
-        f"{first.origin}.{charted_note(first)}"
+        f"{first.origin}. Where lines coincide, the model ranked higher is on top.{charted_note(first)}"
     )
     return Chart(panels, list(palette.items()), caption)
 
@@ -86,7 +86,7 @@ def _exposure_axis(exposures: Sequence[float]) -> tuple[list[float], list[tuple[
 
 def _risk_table(period: Period) -> Table:
     risk = portfolio_figures(period)["risk"].to_pandas()
-    tones: dict[Finding, Tone] = {Finding.BEST: "best", Finding.WORSE: "bad"}
+    tones: dict[Finding, Tone] = {Finding.BEST: "best", Finding.WORSE: "bad", Finding.ERRATIC: "warn"}
     rows: dict[str, list[str | Cell]] = {standing.model: [standing.model] for standing in period.by_qlike}
     for exposure in period.exposures:
         for standing in period.by_variance(exposure):
@@ -97,7 +97,7 @@ def _risk_table(period: Period) -> Table:
         list(rows.values()),
         spans=[("", 1), (f"Mean risk from origin {period.origin}, by limit on gross exposure", len(period.exposures))],
         caption=(
-            "Bold marks the lowest mean variance, and red a significantly higher one. Variance gives wild days more "
-            "weight than risk does, so the bold figure is not always the lowest."
+            "Bold marks the lowest mean variance, red a significantly higher one, and amber one that is higher still "
+            "but erratic. Variance weighs wild days more than risk does, so the bold figure is not always the lowest."
         ),
     )

@@ -83,8 +83,8 @@ def line_plot(
     )
     if y_scale == "linear":
         plot.yaxis.formatter = NumeralTickFormatter(format=y_format)
-    elif not y_limits:
-        y_limits = _decades(lines)
+    else:
+        _mark_decades(plot, lines)
     if y_limits:
         plot.y_range = Range1d(*y_limits)
     if dated:
@@ -100,17 +100,18 @@ def line_plot(
     return plot
 
 
-def _decades(lines: Sequence[Line]) -> tuple[float, float] | None:
-    """Whole powers of ten around the lines. Two at least, or bokeh gives a logarithmic axis linear ticks."""
+def _mark_decades(plot: figure, lines: Sequence[Line]) -> None:
+    """Span whole powers of ten. Left alone, bokeh crowds a short logarithmic axis with linear ticks."""
     powers = np.log10([value for line in lines for value in line.y if value > 0])
-    if powers.size == 0:
-        return None
-    highest = np.ceil(powers.max() + 0.05)
-    return 10.0 ** min(np.floor(powers.min() - 0.05), highest - 2), 10.0**highest
+    if powers.size:
+        decades = 10.0 ** np.arange(np.floor(powers.min() - 0.05), np.ceil(powers.max() + 0.05) + 1)
+        plot.y_range = Range1d(decades[0], decades[-1])
+        plot.yaxis.ticker = FixedTicker(ticks=decades.tolist())
 
 
 def _style(plot: figure) -> None:
     plot.outline_line_color = None
+    plot.min_border_top = 10
     plot.min_border_right = 24
     plot.xgrid.visible = False
     plot.ygrid.grid_line_color = "#e6eaee"

@@ -11,7 +11,7 @@ from svito_dist.arrays import Ints
 from svito_dist.report.blocks import Block, Chart, Panel, Paragraph, Section, Table, counted, number
 from svito_dist.report.charts import PALETTE, Line, line_plot
 
-_EIGENVALUES = 30
+_EIGENVALUES = 15
 _OPEN_BETA = 10
 """The entries of vech up to which beta is shown unfolded: four factors."""
 _MAX_BETA = 55
@@ -58,7 +58,7 @@ def _spectrum(title: str, eigenvalues: Sequence[float]) -> Panel:
     # What is left of a zero eigenvalue after rounding would take over a logarithmic axis.
     values = values[values > 1e-12 * np.nanmax(values, initial=0.0)]
     line = Line("Eigenvalue", np.arange(1, len(values) + 1), values, PALETTE[0])
-    ticks = [(float(rank), str(rank)) for rank in line.x if rank <= 5 or rank % 5 == 0]
+    ticks = [(float(rank), str(rank)) for rank in line.x]
     return Panel(title, line_plot([line], x_label="Rank", y_scale="log", x_ticks=ticks, markers=True, height=250))
 
 

@@ -46,12 +46,12 @@ def _counts(period: Period) -> Table:
         for model, counts in day_counts(period).to_dataframe().iterrows()
     ]
     return Table(
-        ["Model", "Forecast", "Repaired", "Fell back", "Failed", "Solver fallbacks", "Mean", "Largest"],
+        ["Model", "In all", "Repaired", "Fell back", "Failed", "Solver fallbacks", "Mean", "Largest"],
         rows,
         spans=[("", 1), ("Days", 4), ("", 1), ("Unscored weight", 2)],
         caption=(
-            "A repaired forecast was made positive definite before use. One that fell back came from a simpler method "
-            "than the model's own. A failed day has no forecast. A solver fallback is a portfolio that the general "
+            "A repaired forecast was made positive definite before use. One that fell back could not be made just as "
+            "its settings ask. A failed day has no forecast. A solver fallback is a portfolio that the general "
             "solver found in place of the fast one, which costs only time. Unscored weight, taken over all exposures, "
             "was held in assets that did not trade that day: it earns nothing and adds no realized risk."
         ),

@@ -6,48 +6,48 @@ from collections.abc import Mapping
 from importlib.metadata import version
 from typing import Any
 
-from svito_dist.report.blocks import Section, Table
+from svito_dist.report.blocks import Cell, Section, Table
 from svito_dist.version import __version__
 
 _LIBRARIES = ("numpy", "scipy", "cvxpy", "arch", "xarray", "zarr", "dask", "bokeh")
-_MAX_ITEMS = 30
-_MAX_LENGTH = 600
+_BOOKKEEPING = {"svito_store", "complete", "made_from", "settings", "notes"}
+"""Attributes of a cube that say nothing to a reader, or that the page shows in another place."""
+_MAX_ITEMS = 40
+_MAX_LENGTH = 2000
 
 
 def provenance_section(attrs: Mapping[str, Any]) -> Section:
+    settings = {"cube": attrs["cube"], **attrs["settings"]}
+    models = settings.pop("model_settings", {})
     libraries = ", ".join(f"{name} {version(name)}" for name in _LIBRARIES)
     versions = {
         "backtest": f"svito_dist {attrs['version']}, results format {attrs['format_version']}",
         "this report": f"svito_dist {__version__}, Python {platform.python_version()}, {libraries}",
     }
-    backtest = [["Backtest"], *_rows({"cube": attrs["cube"], **attrs["settings"]}), ["Versions"], *_rows(versions)]
-    return Section(
-        "Settings and versions",
-        [
-            Table(["Setting", "Value"], backtest, text_columns=(0, 1)),
-            Table(
-                ["Setting", "Value"], _rows(attrs["cube_attrs"]), text_columns=(0, 1), folded="How the cube was made"
-            ),
-        ],
-    )
+    cube = attrs["cube_attrs"]
+    outcome = {name: value for name, value in cube.items() if name not in _BOOKKEEPING}
+    tables = [
+        _table({"Backtest": settings, "Models": models, "Versions": versions}),
+        _table({"As asked": cube.get("settings", {}), "As made": outcome}, folded="How the cube was made"),
+    ]
+    return Section("Settings and versions", tables)
 
 
-def _rows(settings: Mapping[str, Any]) -> list[list[str]]:
-    """One row a setting, with those of a nested table among them."""
-    rows = []
-    for name, value in settings.items():
-        if isinstance(value, Mapping) and 0 < len(value) <= 2 * _MAX_ITEMS:
-            rows += [[f"{name}: {inner}", _text(entry)] for inner, entry in value.items() if entry is not None]
-        else:
-            rows.append([name, _text(value)])
-    return rows
+def _table(groups: Mapping[str, Mapping[str, Any]], folded: str = "") -> Table:
+    rows: list[list[str | Cell]] = []
+    for title, settings in groups.items():
+        if settings:
+            rows += [[title], *([name, _text(value)] for name, value in settings.items() if value is not None)]
+        if unset := [name for name, value in settings.items() if value is None]:
+            rows.append([Cell("Not set", "quiet"), Cell(", ".join(unset), "quiet")])
+    return Table(["Setting", "Value"], rows, text_columns=(0, 1), folded=folded)
 
 
 def _text(value: Any) -> str:
+    if isinstance(value, Mapping):
+        value = [f"{name} = {_text(entry)}" for name, entry in value.items() if entry is not None]
     if isinstance(value, list | tuple):
         rest = [f"and {len(value) - _MAX_ITEMS:,} more"] if len(value) > _MAX_ITEMS else []
         return ", ".join([*map(_text, value[:_MAX_ITEMS]), *rest]) or "none"
-    if value is None:
-        return "not set"
-    text = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False, default=str)
+    text = value if isinstance(value, str) else json.dumps(value, default=str)
     return text[:_MAX_LENGTH] + "..." * (len(text) > _MAX_LENGTH)

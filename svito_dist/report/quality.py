@@ -7,11 +7,16 @@ from typing import Any
 from svito_dist.report.blocks import MISSING, Block, Heading, Paragraph, Section, Table, counted, number
 
 _ASSETS = 12
+_NOTES = 12
 _SPLITS = 25
 
 
 def quality_section(attrs: Mapping[str, Any]) -> Section:
     blocks = _coverage(attrs["quality"])
+    if notes := attrs["cube_attrs"].get("notes"):
+        blocks += [Heading("Noted when the cube was made"), *(Paragraph(note) for note in notes[:_NOTES])]
+        if len(notes) > _NOTES:
+            blocks.append(Paragraph(f"The cube's notes attribute has {len(notes) - _NOTES:,} more.", tone="quiet"))
     if attrs["has_overnight"]:
         blocks += [Heading("Suspected splits"), *_splits(attrs["suspected_splits"])]
     return Section("Data quality", blocks)
@@ -33,7 +38,7 @@ def _coverage(quality: Mapping[str, Any]) -> list[Block]:
     table = Table(
         ["Asset", "Days covered", "Stale bars", "Rows dropped"],
         rows[:_ASSETS],
-        "The assets with the fewest fresh prices. Stale bars pull an asset's measured covariances toward zero.",
+        "Fewest fresh prices first, then most rows dropped. Stale bars pull measured covariances toward zero.",
         text_columns=(0, 3),
     )
     return [Paragraph(text), table] if rows else [Paragraph(text)]

@@ -38,13 +38,13 @@ def _returns(period: Period, figures: pd.DataFrame) -> list[Block]:
     explanation = "Open-to-close risk comes from each day's intraday covariance, and leaves out the night. "
     volatility = volatility_name(period)
     if volatility not in figures:
-        cause = "One day is too few" if period.forecasts.attrs["has_returns"] else "The cube holds no returns"
-        return [Paragraph(f"{explanation}{cause} for a volatility of returns or a drawdown.")]
+        cause = "There is only one day" if period.forecasts.attrs["has_returns"] else "The cube holds no returns"
+        return [Paragraph(f"{explanation}{cause}, so there is no volatility of returns and no drawdown.")]
     if period.forecasts.attrs["has_overnight"]:
         span = "Close to close"
         explanation += (
             "Close-to-close volatility is the standard deviation of the daily returns that a holder would have had, "
-            "nights and costs included. It is usually higher and, with one figure a day, much noisier. The models "
+            "nights and costs included. With one figure a day, it is much the noisier. The models "
             "forecast only the first."
         )
     else:
@@ -65,7 +65,7 @@ def _returns(period: Period, figures: pd.DataFrame) -> list[Block]:
         spans=[("", 1), ("Open to close, from covariances", 2), (f"{span}, after costs", 3)],
         caption=(
             f"With {exposure_phrase(period.headline_exposure)}; annualised by {TRADING_DAYS} days. No model aims at "
-            "return, so differences in return are mostly luck."
+            "return, so differences in it, other than costs, are mostly luck."
         ),
     )
     return [Paragraph(explanation), table, _growth(period, span)]
@@ -138,6 +138,6 @@ def _holdings(period: Period, weights: xr.DataArray) -> Table:
         [[str(asset), *(number(weight, "z.2%") for weight in held[asset])] for asset in largest],
         caption=(
             f"The {len(largest)} largest of the {int((leader != 0).sum()):,} positions that {models[0]} held on "
-            f"{day_label(day)}, with {exposure_phrase(exposure)}. Negative weights are short."
+            f"{day_label(day)}, with {exposure_phrase(exposure)}."
         ),
     )

@@ -29,7 +29,7 @@ def _lines(found: Sequence[Period]) -> Iterator[str]:
     for period in found[:_MAX_ORIGINS]:
         if period.models:
             yield ""
-            yield from _wrapped(f"{origin_label(period)}; portfolios with {exposure_phrase(period.headline_exposure)}")
+            yield from _wrapped(f"{origin_label(period)}, with {exposure_phrase(period.headline_exposure)}")
             yield from _aligned([_HEADER, *_rows(period)])
     if len(found) > _MAX_ORIGINS:
         yield "Later origins are in summary.csv."

@@ -13,9 +13,10 @@ from svito_dist.scoring.summary import portfolio_figures, yardstick_figures
 
 TONES: dict[Finding, Tone] = {
     Finding.BEST: "best",
-    Finding.TIED: "good",
+    Finding.TIED: "plain",
     Finding.UNCLEAR: "warn",
     Finding.WORSE: "bad",
+    Finding.ERRATIC: "warn",
     Finding.UNTESTED: "quiet",
 }
 _CALIBRATED = 0.15
@@ -40,7 +41,7 @@ def headline(period: Period) -> Paragraph:
         return Paragraph(f"It covers {days}.", lead=f"Only {accurate} was scored, so there is no ranking.", tone="best")
     portfolio = "and the least risky portfolio" if accurate == safest else f"and {safest} the least risky portfolio"
     lead = f"{accurate} gave the most accurate forecasts, {portfolio}."
-    return Paragraph(f"{_firmness(period)} The {len(period.models)} models share {days}.", lead, tone="best")
+    return Paragraph(f"{_firmness(period)} All were scored on the same {days}.", lead, tone="best")
 
 
 def _firmness(period: Period) -> str:
@@ -65,10 +66,11 @@ def findings(periods: Sequence[Period]) -> Iterator[Paragraph]:
     by_variance = period.by_variance(exposure)
     if len(period.models) > 1:
         yield Paragraph(_separation(period.by_qlike, "QLIKE") + _other_origins(periods), lead="Accuracy.")
+    safest = figures.sel(model=by_variance[0].model)
     risk = (
-        f"With {exposure_phrase(exposure)}, the portfolio of {by_variance[0].model} ran at "
-        f"{float(figures['risk'].sel(model=by_variance[0].model)):.2%} a year from open to close, against "
-        f"{number(float(yardstick_figures(period)['risk']), '.2%')} for equal weights."
+        f"With {exposure_phrase(exposure)}, the portfolio of {by_variance[0].model} had an annualised open-to-close "
+        f"risk of {float(safest['risk']):.2%}, against {number(float(yardstick_figures(period)['risk']), '.2%')} for "
+        f"equal weights, and traded {number(float(safest['turnover']), '.1%')} of its value a day."
     )
     if len(period.models) > 1:
         risk += f" {_separation(by_variance, 'portfolio variance')}"
@@ -93,6 +95,8 @@ def _separation(standings: Sequence[Standing], loss: str) -> str:
         sentences.append(f"Its lead over {listed(tied)} could be chance.")
     if unclear := named[Finding.UNCLEAR]:
         sentences.append(f"Only one of the two tests separates it from {listed(unclear)}.")
+    if erratic := named[Finding.ERRATIC]:
+        sentences.append(f"The gap to {listed(erratic)} is wider than a significant one, but too erratic to be proved.")
     return " ".join(sentences)
 
 
@@ -101,7 +105,7 @@ def _other_origins(periods: Sequence[Period]) -> str:
     leaders = [(later.by_qlike[0].model, later.origin) for later in periods[1:] if later.models]
     if others := [f"{model} from origin {origin}" for model, origin in leaders if model != best]:
         return f" The leader depends on the period: it is {listed(others, limit=4)}."
-    return " It also leads from every later origin." if leaders else ""
+    return f" From every later origin too, the leader is {best}." if leaders else ""
 
 
 def _calibration(period: Period, ratios: xr.DataArray) -> str:
@@ -122,7 +126,7 @@ def _cautions(period: Period, figures: xr.Dataset) -> Iterator[str]:
         yield f"Every figure leaves out {counted(dropped, 'day')} on which a ranked model has no score."
     fell_back = (period.common["status"] == "fell back").sum("day").to_series()
     if names := [f"{model} ({counted(days, 'day')})" for model, days in fell_back.items() if days]:
-        yield f"A simpler forecast stood in for {listed(names)}."
+        yield f"Some forecasts could not be made as their settings ask: {listed(names)}."
     if (unscored := float(figures["unscored_weight"].max())) > _UNSCORED:
         yield f"Up to {unscored:.1%} of a model's weight, on average, was in assets that did not trade, unscored."
 
@@ -155,7 +159,7 @@ def _ranking(period: Period) -> Table:
             "QLIKE scores the whole covariance forecast: lower is better, and only differences mean anything. DM is "
             "the Diebold-Mariano test against the best model, with autocorrelation-robust errors and Holm's correction "
             "for the number of models. MCS is the model confidence set. A model is called worse only when both reject "
-            f"at {LEVEL:.0%}."
+            f"at {LEVEL:.0%}. Not separable does not mean equal: look at the size of the gap too."
         ),
     )
 

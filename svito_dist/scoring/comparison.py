@@ -16,12 +16,15 @@ class Finding(StrEnum):
     """A gap counts as real only when both tests find it.
 
     The confidence set alone is too eager: its bootstrap understates the noise of short, autocorrelated samples.
+    A model that now and then goes badly wrong escapes both tests, since its bad days also swell their errors. It must
+    not pass for an equal of the leader, so it is erratic if it trails a model that is significantly worse.
     """
 
     BEST = "best"
     TIED = "not separable"
     UNCLEAR = "tests disagree"
     WORSE = "worse"
+    ERRATIC = "erratic"
     UNTESTED = "too few days"
 
 
@@ -54,6 +57,8 @@ def compare(models: Sequence[str], losses: Floats) -> list[Standing]:
     for other, pairwise, adjusted in zip(others, pairwise_p, holm(np.array(pairwise_p)).tolist(), strict=True):
         mean, gap = float(means[other]), float(means[other] - means[best])
         finding = _finding(adjusted, set_p[other])
+        if finding != Finding.WORSE and any(ahead.finding == Finding.WORSE for ahead in standings):
+            finding = Finding.ERRATIC
         standings.append(Standing(models[other], mean, gap, pairwise, adjusted, set_p[other], finding))
     return standings
 

@@ -64,7 +64,7 @@ def make_results(models=("good", "close", "poor"), n_days=60, exposures=(1.0, 1.
         "settings": {"models": list(models), "origins": origins, "window": "expanding", "target": None},
         "origins": [{"origin": h, "first_day": str(days[h - FIRST_ORIGIN])[:10]} for h in origins],
         "cube": "cube.zarr",
-        "cube_attrs": {"settings": {"estimator": "rc", "interval": "5min"}},
+        "cube_attrs": {"settings": {"estimator": "rc", "interval": "5min"}, "notes": ["2 calendar days have no data."]},
         "has_overnight": True,
         "has_returns": True,
         "suspected_splits": [],

@@ -20,6 +20,14 @@ def test_standings_are_ranked_and_judged():
     assert [s.gap for s in standings] == pytest.approx([0.0, 0.01, 2.0])
 
 
+def test_a_model_with_one_disastrous_day_does_not_pass_for_an_equal():
+    losses = with_means([1.0, 2.0, 1.0], 100)
+    losses[2, 40] += 500.0
+    *_, last = compare(["good", "poor", "wild"], losses)
+    assert last.adjusted_p > 0.05
+    assert (last.model, last.finding) == ("wild", Finding.ERRATIC)
+
+
 @pytest.mark.parametrize("n_days", [1, 5])
 def test_a_handful_of_days_is_ranked_but_not_tested(n_days):
     standings = compare(["poor", "good"], with_means([30.0, 1.0], n_days))
