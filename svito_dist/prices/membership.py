@@ -62,10 +62,11 @@ def _columns(table: TextTable) -> tuple[int, int, int | None]:
     if assets and starts and (ends or table.width == 2):
         return assets[0], starts[0], ends[0] if ends else None
     in_order = assets in ([], [0]) and starts in ([], [1]) and ends in ([], [2]) and not table.holds_dates(0)
-    if in_order and (table.width == 3 or (table.width == 2 and table.header is None)):
-        if table.holds_dates(1) or not any(row[1] for row in table.rows):
-            return 0, 1, 2 if table.width == 3 else None
+    # Under an unknown name, a lone date may as well be a day of leaving or of a snapshot.
+    complete = table.width == 3 or (table.width == 2 and table.header is None)
+    if in_order and complete and (table.holds_dates(1) or not any(row[1] for row in table.rows)):
+        return 0, 1, 2 if table.width == 3 else None
     raise DataError(
-        f"{table.path}: cannot tell the asset and the first and last day of a spell in {table.header or table.rows[0]}. "
+        f"{table.path}: cannot tell the asset and the first and last day in {table.header or table.rows[0]}. "
         "Name the columns 'asset', 'from' and 'to'."
     )

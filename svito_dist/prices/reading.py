@@ -15,12 +15,14 @@ from svito_dist.prices.formats.numerals import NumberReader
 from svito_dist.prices.formats.sheet import BadCell, Block, Sheet, distinct
 from svito_dist.prices.formats.stamps import Stamps
 from svito_dist.prices.formats.typed import FrameSheet, as_text
+from svito_dist.prices.formats.vocabulary import could_be_ticker
 from svito_dist.prices.layouts import plausibility
 from svito_dist.prices.layouts.headless import name_columns
 from svito_dist.prices.layouts.labels import read_assets, read_corrected, read_irregular
-from svito_dist.prices.layouts.price_columns import LongColumns, WideColumns, find_price_columns, no_price_column
+from svito_dist.prices.layouts.long_columns import LongColumns, find_long_columns
 from svito_dist.prices.layouts.row_stamps import RowStamps
 from svito_dist.prices.layouts.time_columns import find_time_columns
+from svito_dist.prices.layouts.wide_columns import WideColumns, find_wide_columns, no_price_column
 from svito_dist.prices.options import ReadOptions
 from svito_dist.prices.sources import Source
 from svito_dist.prices.table import open_sheet
@@ -66,7 +68,8 @@ class _Reader:
         self.times = find_time_columns(sheet, options, day)
         if not (sheet.has_header or options.columns or options.price_column):
             sheet.rename(name_columns(sheet, self.times.spare, self.numbers))
-        self.columns = find_price_columns(sheet, options, self.times.spare, asset)
+        rest = [column for column in range(len(sheet.names)) if column not in self.times.spare]
+        self.columns = find_long_columns(sheet, options, rest) or find_wide_columns(sheet, options, rest, asset)
         self.stamps = RowStamps(sheet, self.times, options, day)
         self.newest_first: bool | None = None
 
@@ -158,7 +161,8 @@ class _Reader:
 
     def _wide(self, columns: WideColumns, block: Block, stamps: Stamps) -> PriceRows:
         prices, n_assets = self._read_numbers(block, columns.price), len(columns.assets)
-        if columns.assumed and (doubt := plausibility.unlike_assets(prices)):
+        tickers = all(map(could_be_ticker, columns.assets))
+        if columns.assumed and (doubt := plausibility.unlike_assets(prices, named_like_tickers=tickers)):
             raise no_price_column(self.sheet, f", and '{columns.assets[doubt[0]]}' {doubt[1]}")
         rows = PriceRows(
             assets=columns.assets,
@@ -228,6 +232,7 @@ class _Reader:
         ]
         if isinstance(columns, WideColumns):
             parts.append(f"{columns.kind}{' with opens' * bool(columns.open)} in columns by asset")
+            parts += [f"{label(column)} left out" for column in columns.ignored]
         else:
             price = " and ".join(map(label, columns.price))
             opening = "" if columns.open is None else f" and {label(columns.open)}"

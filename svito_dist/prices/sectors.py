@@ -1,6 +1,7 @@
 """The sector of each asset, from a file."""
 
 import logging
+import unicodedata
 
 from svito_dist.errors import DataError
 from svito_dist.prices.formats.cells import look_of
@@ -25,7 +26,7 @@ def read_sectors(path: PathLike, options: ReadOptions | None = None) -> dict[str
         if not asset or look_of(sector) == "blank":
             continue
         sector = " ".join(sector.split())
-        sector = spellings.setdefault(sector.casefold(), sector)
+        sector = spellings.setdefault(unicodedata.normalize("NFKC", sector).casefold().rstrip("."), sector)
         if sectors.setdefault(asset, sector) != sector:
             raise DataError(
                 f"{table.path}, line {line}: '{asset}' is in '{sector}' here and in '{sectors[asset]}' above. "

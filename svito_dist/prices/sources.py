@@ -5,13 +5,12 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date
-from os import PathLike as OsPath
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from svito_dist.errors import DataError
 from svito_dist.prices.formats.files import PathLike, absolute, explained, file_system
-from svito_dist.prices.layouts.naming import EXTENSION, code_slots, interpret
+from svito_dist.prices.layouts.naming import EXTENSION, PathMeaning, code_slots, interpret
 from svito_dist.prices.options import ReadOptions
 from svito_dist.settings import fingerprint
 
@@ -42,7 +41,8 @@ def find_sources(
     paths: PathLike | Iterable[PathLike], options: ReadOptions | None = None, *, exclude: Iterable[PathLike] = ()
 ) -> list[Source]:
     """Every price file at or under `paths`, once each and sorted. `exclude` names other inputs, such as sectors."""
-    given = [absolute(path) for path in ([paths] if isinstance(paths, str | OsPath) else paths)]
+    several = isinstance(paths, Iterable) and not isinstance(paths, str)
+    given = [absolute(path) for path in (cast(Iterable[PathLike], paths) if several else [cast(PathLike, paths)])]
     if not given:
         raise DataError("No prices were given. Name a file, a folder or a pattern such as 'prices/*.csv'.")
     excluded = {absolute(path) for path in exclude}
@@ -51,23 +51,31 @@ def find_sources(
         with explained(path):
             files |= _files_at(path, excluded)
 
-    slots = code_slots(files)
+    options, slots = options or ReadOptions(), code_slots(files)
+    meanings = {path: interpret(path, options, slots) for path in sorted(files)}
+    if not (options.asset_column or options.asset_from):
+        _refuse_mixtures(meanings)
     sources = []
-    intervals: dict[str, tuple[int, str]] = {}
-    options = options or ReadOptions()
-    for path, info in sorted(files.items()):
-        meaning = interpret(path, options, slots)
-        if meaning.interval and not (options.asset_column or options.asset_from):
-            interval, other = intervals.setdefault(meaning.asset, (meaning.interval, path))
-            if interval != meaning.interval:
-                raise DataError(
-                    f"{other} and {path} look like '{meaning.asset}' at two intervals. Give the files of one interval "
-                    "only. If they hold different assets, pass --asset-from file or --asset-from column."
-                )
-        version = info.get("ETag") or info.get("mtime") or info.get("LastModified")
-        signature = fingerprint(info["size"], version, meaning.asset)
+    for path, meaning in meanings.items():
+        info = files[path]
+        signature = fingerprint(info["size"], info.get("ETag") or info.get("mtime"), meaning.asset)
         sources.append(Source(path, meaning.asset, signature, info["size"], meaning.day))
     return sources
+
+
+def _refuse_mixtures(meanings: dict[str, PathMeaning]) -> None:
+    """Files that share an asset's name must not differ in what was cut from it, but for their dates."""
+    seen: dict[tuple[str, str], tuple[object, str]] = {}
+    for path, meaning in meanings.items():
+        for aspect, value in (("at two intervals", meaning.interval), ("in two forms", meaning.content)):
+            if value is None:
+                continue
+            first, other = seen.setdefault((meaning.asset, aspect), (value, path))
+            if first != value:
+                raise DataError(
+                    f"{other} and {path} look like '{meaning.asset}' {aspect}. Give only the files of one. "
+                    "If they hold different assets, pass --asset-from file or --asset-from column."
+                )
 
 
 def _files_at(path: str, excluded: set[str]) -> Listing:

@@ -76,7 +76,7 @@ class TextTable:
         )
         with self._located(len(columns)):
             numbers = reader.read(pa.array(cells, pa.large_string()))
-            for index in np.flatnonzero(np.isnan(numbers)):
+            for index in np.flatnonzero(np.isnan(numbers)).tolist():
                 if look_of(cells[index] or "") != "blank":
                     raise BadCell(index, cells[index], "is not a number. Correct it, or leave it blank.")
         return numbers.reshape(len(self.rows), len(columns)).copy()
@@ -90,7 +90,7 @@ class TextTable:
         reader = StampReader(order=self.options.date_order, ignore_zones=True)
         with self._located(per_row):
             clock = reader.read(pa.array(cells, pa.string())).clock
-            for index in np.flatnonzero(clock == NOT_A_TIME):
+            for index in np.flatnonzero(clock == NOT_A_TIME).tolist():
                 if look_of(cells[index]) != "blank":
                     raise BadCell(index, cells[index], "is not a date. Write it as YYYY-MM-DD, or pass --date-order.")
         return clock.view("M8[ns]").astype("M8[D]")

@@ -8,7 +8,7 @@ from svito_dist.prices.formats.dates import DATE_PATTERN, TIME_PATTERN
 Look = Literal["blank", "number", "date", "time", "datetime", "text"]
 
 CURRENCY = r"(?:[A-Z]{0,2}\$|[€£¥₹₽₩￥元円]|USD|EUR|GBP|CHF|JPY|CNY|INR|RUB|руб\.?|zł|kr\.?)"
-PADDING = " \t\r\n\xa0\u2007\u2009\u202f\u3000\u200b\u200e\u200f\ufeff"
+PADDING = " \0\t\r\n\xa0\u2007\u2009\u202f\u3000\u200b\u200e\u200f\ufeff"
 
 _MISSING = re.compile(r"|[-–—.?]+|n/?a|n\.a\.|#n/?a.*|#\w+[!?]|-?nan|nat|null|none|<na>|\\n", re.IGNORECASE)
 _NUMBER = re.compile(rf"[-+−(]?{CURRENCY}?\s?[-−]?[.,]?\d[\d.,'’\s]*(?:[eE][-+]?\d+)?\s?(?:{CURRENCY}|[%)])?")
@@ -22,6 +22,8 @@ _DATETIME_NUMBER = re.compile(
 
 def tidy(cell: str) -> str:
     """Without padding, or the wrappers that keep a spreadsheet from eating zeros: ="000001" and '000001."""
+    if cell.isalnum():
+        return cell
     cell = cell.strip(PADDING)
     if cell[-1:] in ('"', "'") and (match := re.fullmatch(r"""=?"(.*)"|'(.*)'""", cell)):
         return (match[1] or match[2] or "").strip(PADDING)
@@ -34,14 +36,14 @@ def look_of(cell: str) -> Look:
         return "number"
     if _MISSING.fullmatch(cell):
         return "blank"
+    if re.fullmatch(r"\d\d?\s?[AaPp][Mm]|0 days \d.*", cell):
+        return "time"
     match = _STAMP.fullmatch(cell.replace("\xa0", " ").replace("\u202f", " "))
     if match and match["date"] and match["time"]:
         return "datetime"
     if match and match["date"] and not match["rest"] and not match["date"].isdigit():
         return "date"
     if match and match["time"] and ":" in match["time"]:
-        return "time"
-    if re.fullmatch(r"\d\d?\s?[AaPp][Mm]|0 days \d.*", cell):
         return "time"
     return "number" if _NUMBER.fullmatch(cell) else "text"
 

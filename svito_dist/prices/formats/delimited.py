@@ -20,6 +20,7 @@ from svito_dist.prices.formats.dialect import (
     detect_separator,
     find_header,
     find_worded_header,
+    is_wrapped,
     split_line,
 )
 from svito_dist.prices.formats.files import open_bytes
@@ -27,11 +28,12 @@ from svito_dist.prices.formats.sheet import Block, Sheet
 from svito_dist.prices.formats.vocabulary import role_of
 from svito_dist.prices.options import TextOptions
 
-HEAD_BYTES = 1 << 20
 MAX_BLOCK_BYTES = 32 << 20
 MAX_LINE_BYTES = 256 << 20
 
+_HEAD_BYTES = 1 << 16
 _HEAD_LINES = 80
+_LONG_HEAD_LINES = 1000  # under a long preamble
 
 
 class DelimitedSheet(Sheet):
@@ -41,8 +43,12 @@ class DelimitedSheet(Sheet):
         """`worded` says that the table may hold no stamps or numbers by which to tell its rows from its header."""
         self.path, self._asked_encoding = path, options.encoding
         with open_bytes(path) as (stream, _):
-            self.encoding = detect_encoding(stream.read(HEAD_BYTES // 16), path, options.encoding)
+            self.encoding = detect_encoding(stream.read(_HEAD_BYTES), path, options.encoding)
+        self._wrapped, self._needed_lines = False, 10 + (options.header_line or 0)
         lines = self._head(_HEAD_LINES + (options.header_line or 0))
+        self._wrapped = is_wrapped(lines)
+        if self._wrapped or (len(lines) >= _HEAD_LINES and not worded and _is_preamble(lines)):
+            lines = self._head(_LONG_HEAD_LINES + (options.header_line or 0))
         self.separator = detect_separator(lines, options.separator)
         self._line_bytes = sum(map(len, lines)) // max(len(lines), 1) + 1
         rows = [[cell and tidy(cell) for cell in split_line(line, self.separator)] or [""] for line in lines]
@@ -52,9 +58,7 @@ class DelimitedSheet(Sheet):
         if options.header_line is None:
             header = find_worded_header(rows) if worded else find_header(rows)
         elif options.header_line > len(rows):
-            raise DataError(
-                f"{path} has only {len(rows)} lines, so --header-line {options.header_line} is past its end."
-            )
+            raise DataError(f"{path} has {len(rows)} lines, so --header-line {options.header_line} is past its end.")
         else:
             header = Header(rows[options.header_line - 1] if options.header_line else None, options.header_line)
         self._skipped_lines = header.end
@@ -62,7 +66,8 @@ class DelimitedSheet(Sheet):
         self.is_empty = not self._rows and len(lines) < _HEAD_LINES
         self.has_header = header.names is not None
         self.names = self._names(header.names)
-        self.tickers = header.tickers and (*header.tickers, *[""] * len(self.names))[: len(self.names)]
+        if header.tickers:
+            self.tickers = (*header.tickers, *[""] * len(self.names))[: len(self.names)]
 
         marks = SEPARATORS.get(self.separator, repr(self.separator))
         title = f"header ending on line {header.end}" * (header.end > 1) if self.has_header else "no header"
@@ -85,7 +90,8 @@ class DelimitedSheet(Sheet):
     def _names(self, header: list[str] | None) -> tuple[str, ...]:
         width = mode(map(len, self._rows)) if self._rows else 0
         if header is None:
-            return ("",) * max(map(len, self._rows), default=0) if self.separator != "," else ("",) * width
+            # A longer row among commas may hold an unquoted 1,234.5, and must not widen the table.
+            return ("",) * (width if self.separator == "," else max(map(len, self._rows), default=0))
         rows = [row for row in self._rows if len(row) == width]
         if width == len(header) + 1 and any(row[-1] for row in rows) and self._starts_unnamed(header, rows):
             return ("", *header)
@@ -102,11 +108,10 @@ class DelimitedSheet(Sheet):
     def _head(self, n_lines: int) -> list[str]:
         """The first lines: fewer of them where they are long."""
         lines: list[bytes] = []
-        for data in self._chunks(HEAD_BYTES // 16):
+        for data in self._chunks(_HEAD_BYTES):
             lines += data.removesuffix(b"\n").split(b"\n", n_lines)
-            if len(lines) >= n_lines or (
-                len(lines) > n_lines - _HEAD_LINES + 12 and sum(map(len, lines)) > HEAD_BYTES // 8
-            ):
+            spare = sum(map(len, lines[self._needed_lines :]))
+            if len(lines) >= n_lines or spare > _HEAD_BYTES:
                 break
         return [line.decode() for line in lines[:n_lines]]
 
@@ -127,6 +132,8 @@ class DelimitedSheet(Sheet):
                     data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
                 if not data.isascii():
                     data = (data if wide else self._as_utf8(data, line)).replace(codecs.BOM_UTF8, b"")
+                if self._wrapped:
+                    data = re.sub(rb'(?m)^"(.*)"$', rb"\1", data).replace(b'""', b'"')
                 if data:
                     yield data
                 line += data.count(b"\n") if more else 0
@@ -212,6 +219,11 @@ def _whole_lines(data: bytes) -> tuple[bytes, bytes]:
     end = data.rfind(b"\n") + 1 or data.rfind(b"\r", 0, -1) + 1
     if b'"' in data and data.count(b'"', 0, end) % 2:
         opening = data.rfind(b"\n", 0, data.rfind(b'"', 0, end)) + 1
-        if end - opening < HEAD_BYTES // 16:
+        if end - opening < _HEAD_BYTES:
             end = opening
     return data[:end], data[end:]
+
+
+def _is_preamble(lines: list[str]) -> bool:
+    """Whether fewer than half of the lines are rows of digits."""
+    return sum(len(re.findall(r"\d", line[:80])) >= 8 and line[0] != "#" for line in lines) < len(lines) / 2

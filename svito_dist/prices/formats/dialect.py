@@ -8,13 +8,12 @@ from dataclasses import dataclass
 from statistics import median_low
 
 from svito_dist.prices.formats.cells import look_of, stamp_look, tidy
-from svito_dist.prices.formats.vocabulary import could_be_ticker, role_of
+from svito_dist.prices.formats.vocabulary import FIELD_ROLES, TIME_ROLES, could_be_ticker, role_of
 
 SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
-FIELD_ROLES = ("close", "adjusted", "last", "price", "open", "range", "size", "other", "bid", "ask")
 
 _STAMP_LOOKS = ("date", "time", "datetime")
-_TIME_ROLES = ("time", "start", "end")
+_LIST_ROLES = ("asset", "label", "sector", "from", "to", "start", "end")
 _CELLS_JUDGED = 24  # of each line: a table may be thousands of columns wide
 
 Row = list[str]
@@ -35,17 +34,24 @@ def split_line(line: str, separator: str) -> Row:
     return next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
 
 
+def is_wrapped(lines: Sequence[str]) -> bool:
+    """A spreadsheet that expects another separator takes each line for one cell, and saves it in quotes."""
+    filled = [line for line in lines if line]
+    return len(filled) > 1 and all(re.fullmatch(r'"(?:[^"]|"")*"', line) and re.search("[,;]", line) for line in filled)
+
+
 def detect_separator(lines: Sequence[str], asked: str | None) -> str:
     """The mark that cuts the most lines into cells that make sense, such as 1,5 but not 09:30;1."""
     for line in lines[:2]:
         if declared := re.fullmatch(r'"?sep=(.)"?[,;\t]*', line.strip(" "), re.IGNORECASE):
             return asked or declared[1]
-    judged = [line[:400] for line in [*lines[:10], *lines[10:][-10:]] if line.strip()]
+    filled = [line[:400] for line in lines if line.strip() and not line.startswith("# ")]
+    judged = [*filled[:10], *filled[10:][-10:]]
     if asked and any(asked in line for line in judged):
         return asked
     marks = [mark for mark in "\t;|," if any(mark in line for line in judged)]
     scores = {mark: sum(_sense(split_line(line, mark)) for line in judged) for mark in marks}
-    scores[" "] = sum(_sense(cells) for line in judged if _is_spaced(cells := line.split())) - 0.5
+    scores[" "] = sum(_sense(cells) for line in judged if _is_spaced(cells := line.split())) - 0.5  # a last resort
     best = max(scores, key=lambda mark: scores[mark])
     return best if scores[best] > 0 else ","
 
@@ -67,7 +73,7 @@ def find_header(rows: Sequence[Row]) -> Header:
     """The header of a table of stamps or numbers: the best row of names above the first row of data."""
     data = _data_rows(rows)
     if not data:
-        return find_worded_header(rows)
+        return find_worded_header(rows, (*_LIST_ROLES, *TIME_ROLES, *FIELD_ROLES))
     width = median_low(len(_trimmed(rows[index])) for index in data)
     above = [index for index in range(data[0]) if _could_be_header(rows[index], width)]
     if not above:
@@ -78,24 +84,24 @@ def find_header(rows: Sequence[Row]) -> Header:
     return Header(rows[best], best + 1)
 
 
-def find_worded_header(rows: Sequence[Row]) -> Header:
-    """The header of a table of words, which only its own words set apart."""
-    for needed in (2, 1):
-        for index, row in enumerate(rows[:30]):
-            cells = [cell for cell in row if cell]
-            words = [cell for cell in cells if role_of(cell) and (needed == 2 or not could_be_ticker(cell))]
-            if len(cells) > 1 and len(words) >= needed and not any(look_of(cell) in _STAMP_LOOKS for cell in cells):
-                if needed == 2 and all(map(could_be_ticker, words)) and len(words) < len(cells):
-                    continue
-                return Header(row, index + 1)
-    return Header(None, next((index for index, row in enumerate(rows) if sum(map(bool, row)) > 1), 0))
+def find_worded_header(rows: Sequence[Row], roles: Sequence[str] = _LIST_ROLES) -> Header:
+    """The header of a table of words, which only names with one of `roles` set apart."""
+    filled = [index for index, row in enumerate(rows[:30]) if sum(map(bool, row)) > 1]
+    # One known name is enough in the first row, unless it may be a ticker, or a sector such as Stock.
+    words = {index: [cell for cell in rows[index] if role_of(cell) in roles] for index in filled}
+    found = [index for index in filled if len(words[index]) > 1] or [
+        index
+        for index in filled[:1]
+        if any(not could_be_ticker(cell) and role_of(cell) != "label" for cell in words[index])
+    ]
+    return Header(rows[found[0]], found[0] + 1) if found else Header(None, filled[0] if filled else 0)
 
 
 def _data_rows(rows: Sequence[Row]) -> list[int]:
     looks = {
         index: [stamp_look(cell) for cell in row[:_CELLS_JUDGED]]
         for index, row in enumerate(rows)
-        if any(row) and not row[0].startswith("#") and not (role_of(row[0]) in _TIME_ROLES and len(row[0]) > 3)
+        if any(row) and not row[0].startswith("#") and not (role_of(row[0]) in TIME_ROLES and len(row[0]) > 3)
     }
     stamped = {
         index: next(column for column, look in enumerate(found) if look in _STAMP_LOOKS)
@@ -147,7 +153,7 @@ def _stacked_header(rows: Sequence[Row], above: list[int]) -> Header | None:
             if labelled or len(set(named)) < len(named):
                 end = max(index, other) + 1
                 names, tickers = ["", *_filled(fields[1:])], ["", *_filled(rows[other][1:])]
-                if end < len(rows) and role_of(rows[end][0]) in _TIME_ROLES and not any(rows[end][1:]):
+                if end < len(rows) and role_of(rows[end][0]) in TIME_ROLES and not any(rows[end][1:]):
                     names[0], end = rows[end][0], end + 1
                 return Header(names, end, tickers)
     return None

@@ -45,11 +45,12 @@ class NumberReader:
     def _read_decorated(self, values: pa.Array) -> Floats:
         mark = self.mark or "."
         group = f"(?:[{_OTHER_MARK[mark]}]|{_SPACES})"
-        bare = pc.replace_substring_regex(values, f"{CURRENCY}[{PADDING}]*", "")
+        bare = pc.utf8_normalize(values, "NFKC")  # full-width digits
+        bare = pc.replace_substring_regex(bare, f"{CURRENCY}[{PADDING}]*", "")
         bare = pc.replace_substring(pc.utf8_trim(bare, PADDING + "\"'="), "−", "-")
         bare = pc.replace_substring_regex(bare, r"^\((.*)\)$", r"-\1")
         whole = rf"(?:\d*|[1-9]\d{{0,2}}(?:{group}\d{{2,3}})*{group}\d{{3}})"
-        has_digit = pc.and_not(pc.match_substring_regex(bare, r"\d"), pc.starts_with(bare, "#"))  # not #DIV/0!
+        has_digit = pc.and_not(pc.match_substring_regex(bare, r"\pN"), pc.starts_with(bare, "#"))  # not #DIV/0!
         valid = pc.and_(has_digit, pc.match_substring_regex(bare, rf"^[-+]?{whole}(?:[{mark}]\d*)?(?:[eE][-+]?\d+)?$"))
         row = pc.index(pc.and_not(has_digit, valid), True).as_py()
         if row >= 0:
@@ -105,4 +106,6 @@ def _count(values: pa.Array, pattern: str) -> int:
 
 
 def _floats(values: pa.Array) -> Floats:
-    return np.asarray(values.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False))
+    numbers = values.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
+    infinite = np.isinf(numbers)
+    return np.where(infinite, np.nan, numbers) if infinite.any() else numbers

@@ -1,5 +1,6 @@
 """Columns of dates and times, however they are written. Each distinct text is parsed once."""
 
+import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from datetime import date
@@ -19,11 +20,12 @@ from svito_dist.prices.options import DateOrder, TimeUnit
 from svito_dist.prices.ticks import Codes
 
 _CLOCK = (
-    r"(?P<early>上午|下午)? ?(?P<hour>\d{1,2})(?:[:.h]?(?P<minute>\d\d)(?:[:.]?(?P<second>\d\d)(?:[.,:](?P<fraction>\d+))?)?)?"
-    r" ?(?P<half>[AaPp]\.? ?[Mm]\b\.?)?(?: ?Uhr)? *(?P<zone>[^\d.:].*)?"
+    r"(?P<early>上午|下午)? ?(?P<hour>\d{1,2})"
+    r"(?:[:.h]?(?P<minute>\d\d)(?:[:.]?(?P<second>\d\d)(?:[.,:](?P<fraction>\d+))?)?)?"
+    r" *(?P<half>[AaPp]\.? ?[Mm]\b\.?)?(?: ?Uhr)? *(?P<zone>[^\d.:].*)?"
 )
 _STAMP = rf"^(?P<date>{DATE_PATTERN}|\d{{6}})(?:(?:[ T_,:-]+|, | at ){_CLOCK})?$"
-_TIME = rf"^(?:(?P<date>{DATE_PATTERN})[ T]+|0 days )?{_CLOCK}$"
+_TIME = rf"^(?:0 days |{DATE_PATTERN}[ T]+)?{_CLOCK}$"
 _COUNT = r"^(?P<whole>\d{1,19})(?:[.,](?P<fraction>\d*))?$"
 _UNIX_DAY = date(1970, 1, 1).toordinal()
 
@@ -98,7 +100,7 @@ class StampReader:
 
     def _text(self, texts: pa.Array) -> Stamps:
         if not self.time_of_day and (iso := _iso(texts)) is not None:
-            return Stamps(iso)
+            return iso
         texts = pc.utf8_trim(texts, PADDING + "\"'=")
         if pc.sum(pc.match_substring_regex(texts.slice(0, 99), _COUNT)).as_py() or 0:
             parts = pc.extract_regex(texts, _COUNT)
@@ -109,7 +111,9 @@ class StampReader:
                 width = pc.max(pc.utf8_length(digits)).as_py()
                 if self.time_of_day or width != 6:
                     return self._counts(whole, _decimals(_field(parts, "fraction"), 18) / 1e18, known, width)
-        return self._spelled(pc.replace_substring_regex(texts, f"[{PADDING}]+", " "))
+        if not pc.all(pc.string_is_ascii(texts)).as_py():
+            texts = pc.utf8_normalize(texts, "NFKC")  # narrow spaces and full-width digits
+        return self._spelled(texts)
 
     def _counts(self, whole: Ints, fraction: Floats, known: Bools, width: int) -> Stamps:
         if not known.any():
@@ -207,15 +211,24 @@ class StampReader:
         return orders[0] if len(orders) == 1 else None
 
 
-def _iso(texts: pa.Array) -> Ints | None:
-    """The quick way, for stamps such as 2024-01-02 09:30:00 with no zone."""
-    if not pc.any(pc.match_substring_regex(texts.slice(0, 3), r"^\d{4}-\d\d-\d\d([ T][\d:.]+)?$")).as_py():
+def _iso(texts: pa.Array) -> Stamps | None:
+    """The quick way, for stamps such as 2024-01-02 09:30:00 that all have no zone, or all end in Z or +05:30."""
+    first = next((text for text in texts.slice(0, 2).to_pylist() if text), "")
+    match = re.fullmatch(r"\d{4}-\d\d-\d\d(?:[ T][\d:.]+(Z|[-+]\d\d:\d\d)?)?", first)
+    if not match:
         return None
+    texts = pc.if_else(pc.equal(texts, ""), None, texts)
     try:
-        stamps = pc.if_else(pc.equal(texts, ""), None, texts).cast(pa.timestamp("ns"))
+        local = pc.binary_slice(texts.cast(pa.binary()), 0, -len(match[1])).cast(pa.string()) if match[1] else texts
+        clock = local.cast(pa.timestamp("ns")).view(pa.int64()).fill_null(NOT_A_TIME).to_numpy()
+        if not match[1]:
+            return Stamps(clock)
+        instants = texts.cast(pa.timestamp("ns", "UTC")).view(pa.int64()).fill_null(NOT_A_TIME).to_numpy()
     except pa.ArrowInvalid:
         return None
-    return stamps.view(pa.int64()).fill_null(NOT_A_TIME).to_numpy()
+    if pc.any(pc.ends_with(texts, "Z")).as_py() and match[1] != "Z":
+        return None
+    return Stamps(clock, ((clock - instants) // SECOND).astype(np.int32))
 
 
 def _field(parts: pa.StructArray, name: str) -> pa.Array:

@@ -1,5 +1,6 @@
 """Tables whose columns have types: Parquet files and DataFrames."""
 
+import io
 import re
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
@@ -17,6 +18,7 @@ from svito_dist.prices.formats.vocabulary import role_of
 
 _SAMPLE_ROWS = 80
 _MAX_LONG_COLUMNS = 64
+_MAX_BUFFERED_BYTES = 64 << 20
 
 
 class TypedSheet(Sheet):
@@ -46,7 +48,8 @@ class ParquetSheet(TypedSheet):
 
     def __init__(self, path: str, stream: IO[bytes]) -> None:
         self.path = path
-        self._file = pq.ParquetFile(stream, pre_buffer=False)
+        source = _buffered(stream)
+        self._file = pq.ParquetFile(source, pre_buffer=False)
         self.is_empty = self._file.metadata.num_rows == 0
         schema = self._file.schema_arrow
         super().__init__(schema.types)
@@ -58,7 +61,7 @@ class ParquetSheet(TypedSheet):
         if len(self.names) <= _MAX_LONG_COLUMNS:
             # Text that Parquet holds as a dictionary need never be spelled out row by row.
             texts = [field.name for field in schema if field.type in (pa.string(), pa.large_string())]
-            self._file = pq.ParquetFile(stream, metadata=self._file.metadata, read_dictionary=texts, pre_buffer=False)
+            self._file = pq.ParquetFile(source, metadata=self._file.metadata, read_dictionary=texts, pre_buffer=False)
 
     def blocks(self, columns: Sequence[int], max_rows: int) -> Iterator[Block]:
         names = [self._stored_names[column] for column in columns]
@@ -108,6 +111,13 @@ class FrameSheet(TypedSheet):
 
     def _first_rows(self, column: int) -> pa.Array:
         return self._arrays[column].slice(0, _SAMPLE_ROWS)
+
+
+def _buffered(stream: IO[bytes]) -> IO[bytes] | pa.BufferReader:
+    """A small file is fetched in one request, where Arrow would make one for each column."""
+    size = stream.seek(0, io.SEEK_END)
+    stream.seek(0)
+    return pa.BufferReader(stream.read()) if size <= _MAX_BUFFERED_BYTES else stream
 
 
 def as_text(values: pa.Array) -> list[str]:

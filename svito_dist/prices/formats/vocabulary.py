@@ -4,6 +4,10 @@ import re
 import unicodedata
 from functools import lru_cache
 
+TIME_ROLES = ("start", "time", "end")
+PRICE_ROLES = ("close", "adjusted", "last", "price")
+FIELD_ROLES = (*PRICE_ROLES, "open", "adjustedopen", "range", "size", "bid", "ask", "other")
+
 # Within a role, an earlier word wins over a later one.
 _WORDS = {
     "start": "opentime windowstart begin starttime start barstart timeperiodstart timeopen bob timebarstart",
@@ -30,6 +34,7 @@ _WORDS = {
         "收盘 收盘价 收盤 收盤價 終値 종가"
     ),
     "adjusted": "adjclose adjustedclose closeadj",
+    "adjustedopen": "adjopen adjustedopen openadj",
     "last": "ltp lastprice lasttradedprice lasttradeprice tradeprice last 最新价 成交价 成交价格 现价 現在値 현재가",
     "price": (
         "price prc midprice midpoint kurs preis letzter zuletzt cours prix dernier precio último preço prezzo koers "
@@ -68,7 +73,7 @@ _WORDS = {
     "other": (
         "vwap wap average tradecount transactions trades count barcount numberoftrades openint openinterest oi spread "
         "dividends stocksplits capitalgains turnover value quotevolume bidsize asksize ex exchange venue side per "
-        "currency prevclose preclose previousclose adjopen change return returns index unnamed0 "
+        "currency prevclose preclose previousclose change return returns index unnamed0 year month weekday hour minute "
         "成交额 涨跌幅 涨跌额 振幅 换手率 均价"
     ),
 }
@@ -92,6 +97,7 @@ def role_of(name: str) -> str:
     return meaning_of(name)[0]
 
 
+@lru_cache(maxsize=65536)
 def could_be_ticker(name: str) -> bool:
     """LOW, OPEN and DT are column names, but in a wide table they are companies."""
     return re.fullmatch(r"[A-Z0-9^][A-Z0-9&]{0,4}([.=/-][A-Z]{1,3})?|\d+(\.[A-Z]+)?", name) is not None

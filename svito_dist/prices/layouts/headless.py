@@ -1,5 +1,7 @@
 """Names for the columns of a price file that has no header."""
 
+import re
+
 import numpy as np
 import pyarrow as pa
 
@@ -19,8 +21,7 @@ def name_columns(sheet: Sheet, stamps: frozenset[int], numbers: NumberReader) ->
         cells = [cell for cell in sheet.sample(column) if cell]
         if column in stamps or not cells:
             continue
-        whole = all(cell.isdigit() for cell in cells)
-        is_code = whole and (column < min(stamps) or any(len(cell) > 1 and cell[0] == "0" for cell in cells))
+        is_code = column < min(stamps) or any(re.fullmatch(r"0\d+", cell) for cell in cells)
         if is_code and cells in ([str(count + first) for count in range(len(cells))] for first in (0, 1)):
             names[column] = "index"
         elif sheet.look(column) == "number" and not is_code:
@@ -32,7 +33,7 @@ def name_columns(sheet: Sheet, stamps: frozenset[int], numbers: NumberReader) ->
     found: tuple[str, ...] = ()
     if len(numeric) == 1:
         found = ("price",)
-    elif len(numeric) == 2 and _is_size(values[1]) and not (_is_size(values[0]) and np.ptp(values[0]) == 0):
+    elif len(numeric) == 2 and _is_price_and_size(*values):
         found = ("price", "size")
     elif len(numeric) >= 4:
         found = next((order for order in _BAR_ORDERS if is_bar(**dict(zip(order, values, strict=True)))), ())
@@ -54,11 +55,13 @@ def is_bar(open: Floats, high: Floats, low: Floats, close: Floats) -> bool:
     return bool(known.any() and enclosed[known].mean() >= 0.9 and np.median(high[known] / low[known]) < 1.1)
 
 
-def _is_size(values: Floats) -> bool:
-    """Whole numbers, or ones that leap about as no price does."""
-    values = values[values > 0]
-    leaps = len(values) > 2 and np.median(np.abs(np.diff(np.log(values)))) > 0.2
-    return bool(leaps or (values == values.round()).all())
+def _is_price_and_size(price: Floats, size: Floats) -> bool:
+    """A size is whole, or leaps about as no price does. Whole numbers before it may be a numeric ticker."""
+    price, size = price[price > 0], size[size > 0]
+    if (size == size.round()).all():
+        return not (price == price.round()).all()
+    leaps = len(size) > 2 and np.median(np.abs(np.diff(np.log(size)))) > 0.2
+    return bool(leaps and (price != price.round()).any())
 
 
 def _sampled(sheet: Sheet, column: int, numbers: NumberReader) -> Floats:

@@ -27,13 +27,16 @@ _INTERVAL = re.compile(
     rf"(?:{_BEFORE}|(?<=\.))(?:(\d{{1,4}})[-_ ]?(?i:(m)in(?:ute)?s?|(s)ec(?:ond)?s?|(h)(?:ou)?rs?|(分)钟?)"
     rf"|(?<=.)(\d{{1,3}})([mshMT])|(?<=.)([MH])(1|5|15|30)|(\d{{1,3}})([msh])$){_AFTER}"
 )
-_PART = re.compile(rf"{_BEFORE}(?:part|chunk|batch)[-_. ]?\d+(?:-[0-9a-f-]{{8,}}.*)?{_AFTER}| ?\(\d+\)$| - Copy$")
+_PART = re.compile(
+    rf"{_BEFORE}(?:part|chunk|batch)[-_. ]?\d+(?:-[0-9a-f-]{{8,}}.*)?{_AFTER}| ?\(\d+\)$| - Copy$|, \d+$"
+)
 _ANONYMOUS = re.compile(r"[0-9a-f]{32}-\d+|data_\d+")
 _FILLER = re.compile(
     r"intraday|samples?|bars?|candles|klines?|ohlcv?|prices?|quotes|trades|ticks?|data|history|historical|export|full"
     r"|(?:un)?adjusted|adjsplit(?:div)?|minutes?|hourly|raw",
     re.IGNORECASE,
 )
+_CONTENT = re.compile(r"trades|quotes|(?:un)?adjusted|adjsplit(?:div)?|raw", re.IGNORECASE)
 _UNIT_SECONDS = {"s": 1, "m": 60, "t": 60, "分": 60, "h": 3600}
 
 CodeSlot = tuple[str, str, int]  # a folder, the text before a number in a name there, and the number's length
@@ -43,7 +46,8 @@ CodeSlot = tuple[str, str, int]  # a folder, the text before a number in a name 
 class PathMeaning:
     asset: str
     day: date | None
-    interval: int | None  # seconds
+    interval: int | None = None  # seconds
+    content: str | None = None  # a word such as "trades" or "adjusted" that was cut from the name
 
 
 def code_slots(paths: Iterable[str]) -> set[CodeSlot]:
@@ -65,17 +69,19 @@ def interpret(path: str, options: ReadOptions, slots: set[CodeSlot]) -> PathMean
         match = re.search(options.asset_pattern, path.rsplit("/", 1)[-1]) or re.search(options.asset_pattern, path)
         if not match or not match[1]:
             raise DataError(f"{path}: --asset-pattern '{options.asset_pattern}' finds no asset's name in this path.")
-        return PathMeaning(match[1], day, None)
+        return PathMeaning(match[1], day)
     if options.asset_from in ("file", "folder"):
-        return PathMeaning(entries[-1 if len(entries) == 1 else options.asset_from == "folder"][1], day, None)
+        return PathMeaning(entries[-1 if len(entries) == 1 else options.asset_from == "folder"][1], day)
     for _, name in entries:
         key, equals, value = name.partition("=")
         if equals and role_of(key) in ("asset", "label"):
-            return PathMeaning(unquote(value), day, None)
+            return PathMeaning(unquote(value), day)
     for folder, name in entries:
         if asset := _bare_name(folder, name, slots):
-            return PathMeaning(asset, day, _interval(stem))
-    return PathMeaning(stem, day, None)
+            content = _CONTENT.search(stem.replace(asset, "", 1))
+            interval = next(filter(None, (_interval(name) for _, name in entries[:3])), None)
+            return PathMeaning(asset, day, interval, content[0].lower() if content else None)
+    return PathMeaning(stem, day)
 
 
 def _entries(path: str) -> list[tuple[str, str]]:
@@ -96,11 +102,16 @@ def _bare_name(folder: str, name: str, slots: set[CodeSlot]) -> str:
 
     bare = _NUMBER.sub(without_period, _INTERVAL.sub("_", _PERIOD.sub("_", _DATE.sub("_", _PART.sub("_", name)))))
     pieces = re.split(r"([\s_,-]+)", bare.strip(" _,.-"))  # words at even positions, what joins them at odd ones
-    while len(pieces) > 1 and (_FILLER.fullmatch(pieces[-1]) or pieces[-1] == "to"):
+    while len(pieces) > 1 and (_is_filler(pieces[-1]) or pieces[-1] == "to"):
         del pieces[-2:]
-    while pieces and _FILLER.fullmatch(pieces[0]) and not pieces[0].isupper():  # DATA and FULL are tickers
+    while pieces and _is_filler(pieces[0]):
         del pieces[:2]
     return "".join(pieces)
+
+
+def _is_filler(word: str) -> bool:
+    """DATA, FULL and TICK are tickers."""
+    return _FILLER.fullmatch(word) is not None and not (word.isupper() and len(word) <= 4 and word != "OHLC")
 
 
 def _interval(stem: str) -> int | None:

@@ -8,6 +8,7 @@ from svito_dist.arrays import Floats, Ints
 from svito_dist.prices.formats.zones import DAY
 
 _JUDGED_ROWS = 200_000
+_MAX_FIELDS = 40  # more columns than this are not the fields of one asset
 
 
 def is_daily(clock: Ints) -> bool:
@@ -30,7 +31,7 @@ def is_daily(clock: Ints) -> bool:
 
 def is_newest_first(clock: Ints) -> bool:
     steps = np.diff(clock[:_JUDGED_ROWS])
-    return np.count_nonzero(steps < 0) > np.count_nonzero(steps > 0)
+    return bool(np.count_nonzero(steps < 0) > np.count_nonzero(steps > 0))
 
 
 def separates_assets(groups: np.ndarray, clock: Ints, price: Floats, *, one_per_stamp: bool) -> bool:
@@ -42,19 +43,21 @@ def separates_assets(groups: np.ndarray, clock: Ints, price: Floats, *, one_per_
     within = groups[order][1:] == groups[order][:-1]
     if not changes.any() or within.mean() < 0.5:
         return False
-    if one_per_stamp and len(np.unique(clock)) < 0.7 * len(clock) and np.diff(clock[order])[within].all():
+    if one_per_stamp and len(np.unique(clock)) < 0.7 * len(clock) and (np.diff(clock[order])[within] != 0).mean() > 0.9:
         return True
     # Between the days of one asset the price leaps too, but then time has moved on.
     at_once = changes & (np.diff(clock) * (-1 if is_newest_first(clock) else 1) < DAY // 24)
     if not at_once.any():
         return False
     between, inside = np.abs(np.diff(level))[at_once], np.abs(np.diff(level[order]))[within]
-    return bool(np.median(between) > max(0.002, 5 * np.quantile(inside, 0.75)))
+    # Buys and sells are a tick or two apart, and bars may leap where a session starts.
+    floor = 0.05 if one_per_stamp else max(0.002, 3 * inside[inside > 0].min(initial=0.02))
+    return bool(np.median(between) > max(floor, 5 * np.quantile(inside, 0.75)))
 
 
-def unlike_assets(prices: Floats) -> tuple[int, str] | None:
+def unlike_assets(prices: Floats, *, named_like_tickers: bool) -> tuple[int, str] | None:
     """A column of `prices` (columns, rows) that is no asset's price, and why."""
-    if len(prices) > 40:
+    if len(prices) > _MAX_FIELDS:
         return None
     prices = prices[:, :2000]
     for column, values in enumerate(prices):
@@ -65,15 +68,17 @@ def unlike_assets(prices: Floats) -> tuple[int, str] | None:
         if len(values) > 3 and np.median(np.abs(np.diff(np.log(values)))) > 0.2:
             return column, "leaps from row to row, as a volume does"
     for high, low in permutations(range(min(len(prices), 8)), 2):
-        with np.errstate(invalid="ignore"):
-            inside = ((prices <= prices[high]) & (prices >= prices[low])).all(axis=1)
-        if inside.sum() >= 4 and prices.shape[1] >= 4:
-            touches = (prices[inside] == prices[high]).sum(axis=0) > 1
-            close = (prices[high] < 1.02 * prices[low]).mean() > 0.9 and (prices[high] > prices[low]).any()
-            if (
-                close
-                and (touches[1:].mean() > 0.1 or np.median(prices[high] / prices[low]) < 1.005)
-                and (prices[high] != prices[low]).any()
-            ):
-                return high, "is always the highest of four close columns, as a bar's high is"
+        if _bound_a_bar(prices, prices[high], prices[low], named_like_tickers):
+            return high, "is always the highest of four close columns, as a bar's high is"
     return None
+
+
+def _bound_a_bar(prices: Floats, high: Floats, low: Floats, named_like_tickers: bool) -> bool:
+    """Two other columns stay between `high` and `low`, and either touch both or have very little room."""
+    enclosed = ((prices <= high) & (prices >= low)).all(axis=1)
+    inner = prices[enclosed & (prices != high).any(axis=1) & (prices != low).any(axis=1)]
+    if len(inner) < 2 or len(high) < 4:
+        return False
+    # The first row does not count: indexed prices all start at 100.
+    touches = min((inner[:, 1:] == bound[1:]).any(axis=0).mean() for bound in (high, low))
+    return bool(touches > 0.1 or (not named_like_tickers and np.median(high - 1.01 * low) < 0))

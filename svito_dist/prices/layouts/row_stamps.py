@@ -62,7 +62,7 @@ class RowStamps:
         rows = np.flatnonzero(unstamped & filled)
         cells = {column: as_text(values.take(rows)) for column, values in block.columns.items()}
         skipped, lost = [], []
-        for index, row in enumerate(rows):
+        for index, row in enumerate(rows.tolist()):
             texts = {column: found[index] for column, found in cells.items()}
             if not any(texts.values()) or self._is_header(texts, row):
                 continue

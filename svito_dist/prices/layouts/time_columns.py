@@ -9,13 +9,14 @@ from svito_dist.errors import DataError
 from svito_dist.prices.formats.cells import Look, look_of, stamp_look
 from svito_dist.prices.formats.counted_stamps import SERIAL_RANGE
 from svito_dist.prices.formats.sheet import Sheet
-from svito_dist.prices.formats.vocabulary import could_be_ticker, meaning_of, role_of
+from svito_dist.prices.formats.vocabulary import TIME_ROLES, could_be_ticker, meaning_of, role_of
 from svito_dist.prices.formats.zones import zone_in_name
 from svito_dist.prices.options import ReadOptions
 from svito_dist.prices.ticks import Stamp
 
-_ROLES = ("start", "time", "end")
 _EDGE = 6  # a column of stamps with a name that we do not know is among the first, or (as pandas' index) the last
+_MANY_COLUMNS = 24
+_DATE_NAME = re.compile("dat|day|дата|日", re.IGNORECASE)
 _MIDNIGHT = re.compile(r".*[ T](0?0:00(:00(\.0+)?)?|12:00(:00)? ?AM) ?(Z|UTC|[-+][\d:]+)?")
 _NO_DATE = re.compile(r"(1899-12-3[01]|1900-01-01|1970-01-01)[ T].*")
 
@@ -36,6 +37,7 @@ class TimeColumns:
 
 def find_time_columns(sheet: Sheet, options: ReadOptions, day: date | None) -> TimeColumns:
     looks = _candidates(sheet)
+    columns: tuple[int | None, int | None]
     if options.time_column:
         asked = [sheet.find(name) for name in options.time_column]
         is_time = looks.get(asked[0]) == "time" and day is not None and len(asked) == 1
@@ -50,11 +52,11 @@ def find_time_columns(sheet: Sheet, options: ReadOptions, day: date | None) -> T
     spare = frozenset(
         [*used, *zones[: zone is not None], *(column for column in looks if _is_stamp(sheet, looks, column))]
     )
-    return TimeColumns(*columns, zone, zone_in_name(name), stamps.get(role_of(name)), spare)
+    return TimeColumns(columns[0], columns[1], zone, zone_in_name(name), stamps.get(role_of(name)), spare)
 
 
 def _is_stamp(sheet: Sheet, looks: dict[int, Look], column: int) -> bool:
-    return sheet.look(column) != "number" or (looks[column] != "time" and role_of(sheet.names[column]) in _ROLES)
+    return sheet.look(column) != "number" or (looks[column] != "time" and role_of(sheet.names[column]) in TIME_ROLES)
 
 
 def _candidates(sheet: Sheet) -> dict[int, Look]:
@@ -63,24 +65,26 @@ def _candidates(sheet: Sheet) -> dict[int, Look]:
     ranks = {}
     for column, name in enumerate(sheet.names):
         role, rank = meaning_of(name)
-        if role in _ROLES:
-            ranks[column] = (_ROLES.index(role), rank)
+        if role in TIME_ROLES:
+            ranks[column] = (TIME_ROLES.index(role), rank)
         elif not role and (column < _EDGE or column >= width - 2):
-            ranks[column] = (len(_ROLES), column)
+            ranks[column] = (len(TIME_ROLES), column)
 
     looks: dict[int, Look] = {}
-    for column, (role_rank, _) in sorted(ranks.items(), key=lambda item: item[1]):
-        name, named = sheet.names[column], role_rank < len(_ROLES)
+    # Dates first: beside one, 34200.5 is a time of day, and not a spreadsheet's count of days.
+    for column in sorted(ranks, key=lambda column: not _DATE_NAME.search(sheet.names[column])):
+        name, named = sheet.names[column], ranks[column][0] < len(TIME_ROLES)
         look = sheet.look(column)
         if look == "number":
-            follows_date = looks.get(column - 1) == "date"
-            if (named and not (could_be_ticker(name) and width > 40 and column > 2)) or not name or column == 0:
+            follows_date = looks.get(column - 1) == "date" or (named and "date" in looks.values())
+            is_ticker = name.upper() in ("DT", "TS", "T", "DAY") and column > 0 and width > _MANY_COLUMNS
+            if (named and not is_ticker) or not name or column == 0:
                 look = _numeric_look(sheet, column, named, follows_date)
-        elif look == "datetime" and (sheet.separator or width < 40):
+        elif look == "datetime" and (sheet.separator or width <= _MANY_COLUMNS):
             look = _datetime_look(sheet.sample(column))
         if look in ("date", "time", "datetime"):
             looks[column] = look
-    return looks
+    return dict(sorted(looks.items(), key=lambda item: ranks[item[0]]))
 
 
 def _datetime_look(cells: list[str]) -> Look:
@@ -96,8 +100,8 @@ def _numeric_look(sheet: Sheet, column: int, named: bool, follows_date: bool) ->
     if not cells:
         return "blank"
     look = Counter(map(stamp_look, cells[:9])).most_common(1)[0][0]
-    is_date = re.search("dat|day|дата|日", sheet.names[column].lower()) is not None
-    if look != "number" and not (look == "date" and follows_date):
+    is_date = _DATE_NAME.search(sheet.names[column]) is not None
+    if look != "number" and not (look == "date" and follows_date and not is_date):
         return look
     serial = re.fullmatch(r"(\d{5})([.,]\d+)?", cells[0])
     if serial and SERIAL_RANGE[0] < int(serial[1]) < SERIAL_RANGE[1] and not follows_date and (is_date or column < 2):
@@ -116,7 +120,7 @@ def _choose(sheet: Sheet, looks: dict[int, Look], day: date | None) -> tuple[int
     whole, dates, times = (
         [column for column in looks if looks[column] == look] for look in ("datetime", "date", "time")
     )
-    named = [column for column in whole if role_of(sheet.names[column]) in _ROLES]
+    named = [column for column in whole if role_of(sheet.names[column]) in TIME_ROLES]
     if named and not (dates and times and role_of(sheet.names[named[0]]) == "end"):
         role = role_of(sheet.names[named[0]])
         # An epoch needs no zone, whereas the text beside it may be UTC without saying so.

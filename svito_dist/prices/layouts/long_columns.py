@@ -1,0 +1,168 @@
+"""Tables with one price a row: which columns hold the price and the asset."""
+
+import re
+from collections import defaultdict
+from dataclasses import dataclass
+
+from svito_dist.errors import DataError
+from svito_dist.prices.formats.sheet import Sheet
+from svito_dist.prices.formats.vocabulary import PRICE_ROLES, could_be_ticker, meaning_of, role_of
+from svito_dist.prices.options import ReadOptions
+from svito_dist.prices.ticks import Kind
+
+_LETTERS = {
+    "o": "open",
+    "h": "range",
+    "l": "range",
+    "c": "close",
+    "v": "size",
+    "p": "price",
+    "px": "price",
+    "s": "size",
+}
+_MAX_SUSPECTS = 6
+
+Roles = dict[str, list[int]]  # the columns of each role, the best first
+
+
+@dataclass(frozen=True)
+class LongColumns:
+    """A row holds one price."""
+
+    price: tuple[int, ...]  # two for a bid and an ask
+    kind: Kind
+    open: int | None
+    asset: tuple[int, ...]  # none if the path names the asset; two for a root and a suffix
+    size: int | None
+    condition: int | None
+    correction: int | None
+    suspects: tuple[int, ...]  # unknown columns that may turn out to tell assets apart
+
+
+def find_long_columns(sheet: Sheet, options: ReadOptions, columns: list[int]) -> LongColumns | None:
+    """None if no name among `columns`, which are all but those of the stamps, is that of a price."""
+    if options.layout == "wide" or (sheet.tickers and options.layout is None):
+        return None
+    roles = _roles(sheet, columns)
+    if options.price_column or any(roles[role] for role in PRICE_ROLES) or (roles["bid"] and roles["ask"]):
+        return _long(sheet, options, roles)
+    return None
+
+
+def _roles(sheet: Sheet, columns: list[int]) -> Roles:
+    roles: Roles = defaultdict(list)
+    for column in sorted(columns, key=lambda column: meaning_of(sheet.names[column])[1]):
+        roles[role_of(sheet.names[column])].append(column)
+    letters = {sheet.names[column].lower(): column for column in roles[""]} if len(columns) < 16 else {}
+    lower = all(sheet.names[column].islower() for name, column in letters.items() if name in _LETTERS)
+    if {"o", "h", "l", "c"} <= letters.keys() or (lower and letters.keys() & {"p", "px"} and len(letters) <= 6):
+        for letter in letters.keys() & _LETTERS.keys():
+            roles[_LETTERS[letter]].append(letters[letter])
+            roles[""].remove(letters[letter])
+    for role in (*PRICE_ROLES, "open", "bid", "ask"):
+        # "Last" may be the time of the last trade, and in a table of a hundred tickers PRICE is one more.
+        roles[role] = [
+            column
+            for column in roles[role]
+            if sheet.look(column) in ("number", "blank", "text")
+            and not (could_be_ticker(sheet.names[column]) and _mostly_tickers(sheet, roles[""], len(columns)))
+        ]
+    if not any(roles[role] for role in PRICE_ROLES):
+        numeric = [column for column in columns[:4] if sheet.look(column) == "number" and sheet.names[column]]
+        if len(columns) <= 3 and len(numeric) == 1 and sheet.names[numeric[0]].lower() in ("value", "mid", "vwap"):
+            roles["price"], roles[""] = numeric, [column for column in roles[""] if column not in numeric]
+    return roles
+
+
+def _mostly_tickers(sheet: Sheet, unknown: list[int], width: int) -> bool:
+    return sum(could_be_ticker(sheet.names[column]) for column in unknown) > 0.7 * width
+
+
+def _long(sheet: Sheet, options: ReadOptions, roles: Roles) -> LongColumns:
+    price = (sheet.find(options.price_column),) if options.price_column else _price(sheet, roles)
+    role = next((role for role, columns in roles.items() if price[0] in columns), "")
+    opening = sheet.find(options.open_column) if options.open_column else _open(sheet, roles, price[0], role)
+    condition, correction = _first(roles["condition"] + roles["conditions"]), _first(roles["correction"])
+    kind: Kind = "prices"
+    if opening is not None or role in ("close", "adjusted") or (role == "" and roles["close"]):
+        kind = "bars"
+    elif role != "open" and (role in ("last", "bid") or roles["size"] or condition or correction):
+        kind = "trades"
+    kind = options.kind or kind
+
+    asset = _asset(sheet, options, roles, price)
+    unknown = [column for column in roles[""] + roles["label"] if column not in (*price, opening, *asset)]
+    suspects = [] if asset or options.asset_from or options.asset_pattern else unknown
+    suspects = [column for column in suspects[:50] if sheet.look(column) == "text" or _holds_codes(sheet, column)]
+    size, condition, correction = (_first(roles["size"]), condition, correction) if kind == "trades" else [None] * 3
+    opening = opening if kind == "bars" else None
+    return LongColumns(price, kind, opening, asset, size, condition, correction, tuple(suspects[:_MAX_SUSPECTS]))
+
+
+def _price(sheet: Sheet, roles: Roles) -> tuple[int, ...]:
+    # Beside a last price, a close is yesterday's. But in Chinese bars the "latest price" is a running average.
+    is_average = any(sheet.names[column] == "最新价" for column in roles["last"])
+    order = ("close", "last", "price", "adjusted") if is_average else ("last", "close", "price", "adjusted")
+    found = next((roles[role] for role in order if roles[role]), [])
+    names = [sheet.names[column].casefold() for column in found]
+    if names and names.count(names[0]) > 1:
+        raise DataError(
+            f"{sheet.path} has {names.count(names[0])} columns named {sheet.label(found[0])}. "
+            "Pass --price-column with a position, or --columns with a name for each."
+        )
+    if (
+        roles["bid"]
+        and roles["ask"]
+        and not (found and any(re.search("[1-9]", cell) for cell in sheet.sample(found[0])))
+    ):
+        return roles["bid"][0], roles["ask"][0]
+    return (found[0],)
+
+
+def _open(sheet: Sheet, roles: Roles, price: int, role: str) -> int | None:
+    """The open that belongs with the price column, whose role is `role`."""
+    if role == "adjusted":  # on another scale than a plain open
+        return _first(roles["adjustedopen"])
+    opening = _first(roles["open"])
+    if opening is None or role in ("open", "bid", "ask"):
+        return None
+    if role not in ("last", "price"):
+        return opening
+    # In a stream of ticks the open is the day's, and keeps its value while the price moves.
+    opens, prices = (len(set(sheet.sample(column)) - {""}) for column in (opening, price))
+    is_tick = role == "last" and (roles["close"] or sheet.names[price].lower() != "last")
+    return None if is_tick or prices >= 3 * max(opens, 1) else opening
+
+
+def _asset(sheet: Sheet, options: ReadOptions, roles: Roles, price: tuple[int, ...]) -> tuple[int, ...]:
+    if options.asset_column:
+        column = sheet.find(options.asset_column)
+        return (column, *roles["suffix"][:1]) if column in roles["asset"] else (column,)
+    if options.asset_from in ("file", "folder") or options.asset_pattern:
+        return ()
+    named = [column for column in roles["asset"] if any(sheet.sample(column)) or len(roles["asset"]) == 1]
+    # "id" may number the trades, and pandas leaves an index of tickers without a name.
+    loose = [
+        column for column in roles["label"] if sheet.names[column].lower() != "id" or _is_ticker_column(sheet, column)
+    ]
+    unnamed = [
+        column for column in roles[""] if not sheet.names[column] and sheet.look(column) == "text" and column < price[0]
+    ]
+    if found := [column for column in named + loose + unnamed if column not in price]:
+        return (found[0], *roles["suffix"][:1])
+    if options.asset_from == "column":
+        raise DataError(f"{sheet.path}: no column is known to name the asset. Pass --asset-column.")
+    return ()
+
+
+def _is_ticker_column(sheet: Sheet, column: int) -> bool:
+    cells = [cell for cell in sheet.sample(column) if cell]
+    return len(set(cells)) <= len(cells) / 2 or (sheet.look(column) == "text" and all(map(could_be_ticker, cells)))
+
+
+def _holds_codes(sheet: Sheet, column: int) -> bool:
+    return sheet.look(column) == "number" and all(cell.isdigit() for cell in sheet.sample(column) if cell)
+
+
+def _first(columns: list[int]) -> int | None:
+    return columns[0] if columns else None

@@ -1,0 +1,120 @@
+"""Tables with a column for each asset."""
+
+import re
+from collections import defaultdict
+from dataclasses import dataclass
+
+from svito_dist.errors import DataError
+from svito_dist.prices.formats.sheet import Sheet
+from svito_dist.prices.formats.vocabulary import FIELD_ROLES, PRICE_ROLES, could_be_ticker, role_of
+from svito_dist.prices.options import ReadOptions
+from svito_dist.prices.ticks import Kind
+
+_MANY_COLUMNS = 12  # more than a vendor's fields of one asset
+
+
+@dataclass(frozen=True)
+class WideColumns:
+    """A row holds a price of each asset."""
+
+    assets: tuple[str, ...]
+    price: tuple[int, ...]
+    open: tuple[int, ...]  # empty without opens
+    kind: Kind
+    assumed: bool  # nothing says that the columns are assets, so their values must bear it out
+    ignored: tuple[int, ...] = ()  # such as remarks
+
+
+def find_wide_columns(sheet: Sheet, options: ReadOptions, columns: list[int], asset: str) -> WideColumns:
+    """`columns` are all but those of the stamps, and `asset` is what the path names."""
+    if sheet.tickers:
+        return _by_field(sheet, options, {column: (sheet.names[column], sheet.tickers[column]) for column in columns})
+    pairs = {column: pair for column in columns if (pair := _field_and_ticker(sheet.names[column]))}
+    tickers = {ticker for field, ticker in pairs.values() if role_of(field) in PRICE_ROLES}
+    if 2 * len(pairs) > len(columns) and (len(tickers) > 1 or any(map(could_be_ticker, tickers))):
+        return _by_field(sheet, options, pairs)
+    return _by_asset(sheet, options, [column for column in columns if not _is_filler(sheet, column)], asset)
+
+
+def no_price_column(sheet: Sheet, reason: str = "") -> DataError:
+    names = ", ".join(map(sheet.label, range(min(len(sheet.names), 12))))
+    return DataError(
+        f"{sheet.path}: none of the columns ({names}) is known to be the price{reason}. Pass --price-column, with "
+        "--open-column and --asset-column if there are such; or --layout wide if each column is an asset."
+    )
+
+
+def _field_and_ticker(name: str) -> tuple[str, str] | None:
+    """AAPL_close, Close AAPL, AAPL.Close or ('Close', 'AAPL')."""
+    if name.isalnum():
+        return None
+    if match := re.fullmatch(r"\('(.*)', '(.*)'\)", name):
+        splits = [(match[1], match[2]), (match[2], match[1])]
+    else:
+        marks = list(re.finditer(r"[\s_.:/|-]+", name))
+        # The longest field first, so that AAPL_adj_close is not the close of AAPL_adj.
+        splits = [(name[mark.end() :], name[: mark.start()]) for mark in marks]
+        splits += [(name[: mark.start()], name[mark.end() :]) for mark in reversed(marks)]
+    splits = [split for split in splits if split[1] and role_of(split[0]) in FIELD_ROLES]
+    return min(splits, key=lambda split: could_be_ticker(split[0]), default=None)
+
+
+def _by_field(sheet: Sheet, options: ReadOptions, pairs: dict[int, tuple[str, str]]) -> WideColumns:
+    """`pairs` has each column's field and ticker."""
+    fields: dict[str, dict[str, int]] = defaultdict(dict)
+    for column, (field, ticker) in pairs.items():
+        key = "asked" if field.casefold() == (options.price_column or "\0").casefold() else role_of(field)
+        if ticker and key in ("asked", "open", *PRICE_ROLES) and fields[key].setdefault(ticker, column) != column:
+            raise DataError(f"{sheet.path} has two columns of '{field}' for '{ticker}'. Remove one.")
+    roles = ("asked",) if options.price_column else ("close", "last", "price", "adjusted")
+    role = next((role for role in roles if fields[role]), None)
+    if role is None:
+        known = ", ".join(dict.fromkeys(field for field, _ in pairs.values()))
+        raise DataError(f"{sheet.path}: the price is not found among the fields {known}. Name it with --price-column.")
+    prices = fields[role]
+    role = role_of(options.price_column) if options.price_column else role
+    has_opens = role != "adjusted" and prices.keys() <= fields["open"].keys() and options.kind in (None, "bars")
+    kind: Kind = options.kind or ("bars" if has_opens or role in ("close", "adjusted") else "prices")
+    opens = tuple(fields["open"][ticker] for ticker in prices) if has_opens else ()
+    return WideColumns(tuple(prices), tuple(prices.values()), opens, kind, assumed=False)
+
+
+def _is_filler(sheet: Sheet, column: int) -> bool:
+    """A column without a name may be empty, or number the rows."""
+    if sheet.names[column] not in ("", "index", "Unnamed: 0"):
+        return False
+    cells = [cell for cell in sheet.sample(column) if cell]
+    if cells and not (column in (0, len(sheet.names) - 1) and all(map(str.isdigit, cells))):
+        raise DataError(f"{sheet.path}: column {column + 1} has values but no name. Name it, or pass --columns.")
+    return True
+
+
+def _by_asset(sheet: Sheet, options: ReadOptions, columns: list[int], asset: str) -> WideColumns:
+    # In a header that is all in lower case, "low" may be a ticker.
+    lower = all(sheet.names[column] == sheet.names[column].lower() for column in columns)
+    words = [
+        column
+        for column in columns
+        if not could_be_ticker(sheet.names[column].upper() if lower else sheet.names[column])
+    ]
+    texts = {column for column in words if sheet.look(column) == "text"}
+    fields = {column for column in words if role_of(sheet.names[column]) in (*FIELD_ROLES, "asset")}
+    ignored = texts if options.layout else texts | fields
+    prices = tuple(column for column in columns if column not in ignored)
+    names = tuple(sheet.names[column] for column in prices)
+
+    if options.layout or options.asset_column or not names:
+        are_assets = options.layout == "wide" and bool(names)
+    elif len(names) == 1:  # an unknown word for "price" would otherwise give every file the same asset
+        is_ticker = names[0] == names[0].upper() and not role_of(names[0])
+        are_assets = not ignored and (is_ticker or names[0].casefold() == asset.casefold())
+    else:
+        n_fields = len(fields) + (max(sum(role_of(name) in FIELD_ROLES for name in names) - 1, 0) if lower else 0)
+        all_tickers = not lower and ignored.issuperset(words)
+        are_assets = n_fields <= len(names) / 10 and (not texts or all_tickers or len(names) > _MANY_COLUMNS)
+    if not are_assets:
+        raise no_price_column(sheet)
+    if len(set(names)) < len(names):
+        twice = next(name for name in names if names.count(name) > 1)
+        raise DataError(f"{sheet.path} has two columns named '{twice}'. Remove or rename one.")
+    return WideColumns(names, prices, (), options.kind or "prices", options.layout is None, tuple(sorted(ignored)))
