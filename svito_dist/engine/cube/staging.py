@@ -70,7 +70,8 @@ class SpillWriter:
         if not self._days:
             return
         days = sorted(self._days)
-        blocks, lengths, sums, sizes = [], [], [], []
+        blocks: list[Any] = []
+        lengths, sums, sizes = [], [], []
         for day in days:
             pieces = self._days.pop(day)
             columns = [_encode(position, pieces) for position in range(len(_TYPES))]

@@ -1,26 +1,32 @@
+import contextlib
 import logging
+import pickle
 from collections import Counter
 
 import pytest
 
-from svito_dist.engine.cube import computing, inputs
+from svito_dist.engine.cube import build, computing, inputs
 
 
 @pytest.fixture(autouse=True)
-def _cluster_and_log(client, caplog):
-    caplog.set_level(logging.INFO, "svito_dist")
+def work(monkeypatch, caplog):
+    """Runs the tasks here, last first, since a cluster's round trips would be most of these tests' time.
 
-
-@pytest.fixture
-def work(monkeypatch):
-    """Counts the files that are sent to be parsed ("read") and the days sent to be computed ("realized")."""
+    Counts the files that are parsed ("read") and the days that are computed ("realized").
+    """
     counts = Counter()
-    for module in (inputs, computing):
 
-        def counting(client, stage, function, jobs, run_tasks=module.run_tasks, **options):
+    def run_tasks(client, stage, function, jobs, **options):
+        for index, job in reversed(list(enumerate(jobs))):
             if stage in ("read", "realized"):
-                counts[stage] += sum(job.size for job in jobs)
-            return run_tasks(client, stage, function, jobs, **options)
+                counts[stage] += job.size
+            yield index, function(*pickle.loads(pickle.dumps(job.args)))
 
-        monkeypatch.setattr(module, "run_tasks", counting)
+    for module in (build, computing, inputs):
+        monkeypatch.setattr(module, "run_tasks", run_tasks)
+    for module in (computing, inputs):
+        monkeypatch.setattr(module, "worker_slots", lambda client: 1)
+    monkeypatch.setattr(build, "connect", contextlib.nullcontext)
+    monkeypatch.setattr(build, "check_cluster", lambda client, **needs: None)
+    caplog.set_level(logging.INFO, "svito_dist")
     return counts

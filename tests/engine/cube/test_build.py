@@ -13,8 +13,9 @@ LUNCH = (("09:30", "11:30"), ("13:00", "15:00"))
 
 @pytest.fixture(scope="module")
 def clean(client, tmp_path_factory):
+    """Built on two real workers, where the cubes that are compared with it are built in this process."""
     out = tmp_path_factory.mktemp("clean") / "cube.zarr"
-    build_cube(bar_table(), out, calendar="XNYS")
+    build_cube(write_by_asset(bar_table(), out.parent / "prices"), out, calendar="XNYS")
     return out
 
 
