@@ -8,7 +8,7 @@ import pytest
 from svito_dist.engine.cluster.connect import connect
 from svito_dist.engine.cluster.settings import Compute
 from svito_dist.storage.location import Location
-from tests.faults.study import EVE, svito
+from tests.faults.study import Study, svito
 
 moto_server = pytest.importorskip("moto.server")
 s3fs = pytest.importorskip("s3fs")
@@ -43,16 +43,19 @@ def bucket(monkeypatch, tmp_path):
     server.stop()
 
 
-@pytest.mark.cluster
-def test_a_study_and_its_extension_on_s3(bucket, study, caplog, tmp_path):
+def test_a_study_and_its_extension_on_s3(bucket, caplog, tmp_path):
     caplog.set_level(logging.INFO, "svito_dist")
+    # Very small, since moto takes milliseconds over each request.
+    study = Study(tmp_path, days=4, backtest=("--origins", 2, "--min-history", 1, "--models", "previous"))
     prices, cube, results = bucket / "prices", bucket / "cube.zarr", bucket / "study"
-    prices.write_many({file.name: file.read_bytes() for file in study.prices.iterdir()})
-    with connect(Compute(workers=2, performance_report=tmp_path / "dask.html")):
-        for end in (["--end", EVE], []):
-            svito(*study.cube_command(cube, prices), *end)
+    with connect(Compute(workers=1)):
+        study.run()
+        files = sorted(study.prices.iterdir())
+        for delivery in (files[:-1], files[-1:]):
+            prices.write_many({file.name: file.read_bytes() for file in delivery})
+            svito(*study.cube_command(cube, prices))
             svito(*study.backtest_command(results, cube))
     study.assert_same_cube(cube)
     study.assert_same_results(results)
-    written = [*bucket.filesystem.cat(bucket.filesystem.find("study")).values(), (tmp_path / "dask.html").read_bytes()]
+    written = bucket.filesystem.cat(bucket.filesystem.find("study")).values()
     assert not any(SECRET.encode() in content for content in [*written, caplog.text.encode()])

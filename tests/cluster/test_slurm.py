@@ -59,6 +59,9 @@ def slurm():
         folder = Path(name)
         folder.chmod(0o755)
         (folder / "slurm.conf").write_text(CONFIG.format(folder=folder, host=socket.gethostname().split(".")[0]))
+        # Nothing here uses cgroups, but unless told a version slurmd looks for one, and version 2 needs systemd.
+        (folder / "cgroup.conf").write_text("CgroupPlugin=cgroup/v1\n")
+        (folder / "spool").mkdir()
         (folder / "munge.key").touch(0o600)
         (folder / "munge.key").write_bytes(os.urandom(128))
         # With only loopback, getaddrinfo(AI_ADDRCONFIG) finds no IPv4 address at all.

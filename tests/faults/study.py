@@ -9,10 +9,7 @@ import xarray as xr
 from svito_dist.cli.main import app
 from svito_dist.storage.location import Location
 
-DAYS = 70
-ORIGIN = 40
 EVE = "2015-03-20"  # The last day of the cube that a night's run extends.
-BACKTEST = ["--origins", ORIGIN, "--models", "sv-poet,poet,previous", "--exposures", "1,1.5", "--window", 35]
 
 
 def svito(*words):
@@ -23,9 +20,11 @@ def svito(*words):
 @dataclass(frozen=True)
 class Study:
     folder: Path
+    days: int = 70
+    backtest: tuple = ("--origins", 40, "--models", "sv-poet,poet,previous", "--window", 35)
 
     def run(self):
-        market = ["--assets", 16, "--days", DAYS, "--bars", 78, "--churn", 0.25]
+        market = ["--assets", 16, "--days", self.days, "--bars", 78, "--churn", 0.25]
         svito("simulate", "--out", self.folder / "market", *market)
         svito(*self.cube_command(self.cube))
         svito(*self.backtest_command(self.results))
@@ -47,7 +46,7 @@ class Study:
         return ["cube", prices or self.prices, "--out", out, "--calendar", "XNYS", "--sectors", sectors]
 
     def backtest_command(self, out, cube=None):
-        return ["backtest", cube or self.cube, "--out", out, *BACKTEST]
+        return ["backtest", cube or self.cube, "--out", out, "--exposures", "1,1.5", *self.backtest]
 
     def assert_same_cube(self, cube):
         xr.testing.assert_equal(_load(cube), _load(self.cube))

@@ -2,6 +2,7 @@
 
 import importlib.util
 import logging
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
@@ -26,7 +27,9 @@ def progress_display(stage: str, unit: str, total: int) -> Iterator[Show]:
         yield _Lines(stage, unit).show
         return
     columns = TextColumn(stage, markup=False), BarColumn(), TextColumn("{task.description}", markup=False)
-    with Progress(*columns, console=console, transient=True, auto_refresh=False) as bar:
+    # What is printed meanwhile goes above the bar, unless it was meant for a file.
+    redirect = sys.stdout.isatty()
+    with Progress(*columns, console=console, transient=True, auto_refresh=False, redirect_stdout=redirect) as bar:
         task = bar.add_task(_describe(Standing(0, total, 0.0), unit), total=total)
         yield lambda now: bar.update(task, completed=now.done, description=_describe(now, unit), refresh=True)
 

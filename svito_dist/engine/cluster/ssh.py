@@ -31,8 +31,9 @@ def ssh_cluster(file: SshFile) -> Iterator[SpecCluster]:
         raise SettingsError(f"The cluster file's ssh_config, {file.ssh_config}, does not exist.")
     if any(":" in host.rpartition("@")[0] for host in file.hosts):
         raise SettingsError("A host must read name or user@name, without a password. Log in with a key or an agent.")
+    options = scheduler_options(file)
     with starting_scheduler():
-        cluster = SpecCluster(scheduler={"cls": Scheduler, "options": scheduler_options(file)})
+        cluster = SpecCluster(scheduler={"cls": Scheduler, "options": options}, security=options["security"])
     connections = AsyncExitStack()
     with cluster:
         try:
