@@ -22,7 +22,12 @@ from svito_dist.prices.layouts.labels import read_assets, read_corrected, read_i
 from svito_dist.prices.layouts.long_columns import LongColumns, find_long_columns
 from svito_dist.prices.layouts.row_stamps import RowStamps
 from svito_dist.prices.layouts.time_columns import find_time_columns
-from svito_dist.prices.layouts.wide_columns import WideColumns, find_wide_columns, no_price_column
+from svito_dist.prices.layouts.wide_columns import (
+    WideColumns,
+    find_wide_columns,
+    no_price_column,
+    refuse_stamps_by_asset,
+)
 from svito_dist.prices.options import ReadOptions
 from svito_dist.prices.sources import Source
 from svito_dist.prices.table import open_sheet
@@ -43,7 +48,8 @@ def read_prices(source: Source, options: ReadOptions | None = None) -> Iterator[
 
 def read_frame(frame: pd.DataFrame | pd.Series, options: ReadOptions | None = None) -> PriceRows:
     """A long or wide DataFrame. Stamps and assets may be in its index, and its columns may be (field, asset) pairs."""
-    frame = frame.to_frame() if isinstance(frame, pd.Series) else frame
+    if isinstance(frame, pd.Series):
+        frame = frame.to_frame("price" if frame.name is None else frame.name)
     if frame.empty:
         raise DataError("The DataFrame of prices is empty.")
     return next(_Reader(FrameSheet(frame), options or ReadOptions(), "asset", None).batches(frame.size * 2))
@@ -66,16 +72,19 @@ class _Reader:
         if options.columns:
             sheet.rename(options.columns)
         self.times = find_time_columns(sheet, options, day)
-        if not (sheet.has_header or options.columns or options.price_column):
+        self.names_guessed = not (sheet.has_header or options.columns or options.price_column)
+        if self.names_guessed:
             sheet.rename(name_columns(sheet, self.times.spare, self.numbers))
         rest = [column for column in range(len(sheet.names)) if column not in self.times.spare]
         self.columns = find_long_columns(sheet, options, rest) or find_wide_columns(sheet, options, rest, asset)
+        if isinstance(self.columns, WideColumns):
+            refuse_stamps_by_asset(sheet, self.columns, self.times)
         self.stamps = RowStamps(sheet, self.times, options, day)
         self.newest_first: bool | None = None
 
     def batches(self, max_prices: int) -> Iterator[PriceRows]:
         columns = self.columns
-        wanted: list[int | None] = [*self.times.used, self.times.zone, *columns.price]
+        wanted: list[int | None] = [*self.times.used, self.times.half, self.times.zone, *columns.price]
         if isinstance(columns, WideColumns):
             wanted += columns.open
             max_prices = max(max_prices // len(columns.price), 1)
@@ -157,6 +166,11 @@ class _Reader:
             layout=self._describe(),
             notes=notes,
         )
+        if self.names_guessed and rows.open is not None and plausibility.is_close_first(rows.open, price, codes):
+            raise DataError(
+                f"{self.sheet.path} has no header, and its bars seem to give the close before the open. "
+                "Name the columns in order, as in --columns time,close,high,low,open."
+            )
         return _kept(rows, keep)
 
     def _wide(self, columns: WideColumns, block: Block, stamps: Stamps) -> PriceRows:

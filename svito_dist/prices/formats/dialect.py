@@ -80,7 +80,7 @@ def find_header(rows: Sequence[Row]) -> Header:
         return Header(None, data[0])
     if (stacked := _stacked_header(rows, above)) is not None:
         return stacked
-    best = max(above, key=lambda index: (len(_trimmed(rows[index])) >= width - 1, _known(rows[index]), index))
+    best = max(above, key=lambda index: (*_merits(rows[index], width), index))
     return Header(rows[best], best + 1)
 
 
@@ -135,8 +135,10 @@ def _could_be_header(row: Row, width: int) -> bool:
     return named >= max(2, width / 2) or (named >= 1 and not row[0])
 
 
-def _known(row: Row) -> int:
-    return sum(role_of(cell) != "" for cell in row[:_CELLS_JUDGED])
+def _merits(row: Row, width: int) -> tuple[bool, bool, int]:
+    """Whether a row spans the table and starts by naming the stamps, and how many of its names we know."""
+    known = sum(role_of(cell) != "" for cell in row[:_CELLS_JUDGED])
+    return len(_trimmed(row)) >= width - 1, role_of(row[0]) in TIME_ROLES and len(row) >= width, known
 
 
 def _stacked_header(rows: Sequence[Row], above: list[int]) -> Header | None:

@@ -37,7 +37,8 @@ _WORDS = {
     "adjustedopen": "adjopen adjustedopen openadj",
     "last": "ltp lastprice lasttradedprice lasttradeprice tradeprice last 最新价 成交价 成交价格 现价 現在値 현재가",
     "price": (
-        "price prc midprice midpoint kurs preis letzter zuletzt cours prix dernier precio último preço prezzo koers "
+        "price prc stockprice shareprice tradedprice "
+        "midprice midpoint kurs preis letzter zuletzt cours prix dernier precio último preço prezzo koers "
         "cena цена 价格 價格 価格"
     ),
     "open": (

@@ -59,6 +59,9 @@ def _roles(sheet: Sheet, columns: list[int]) -> Roles:
         for letter in letters.keys() & _LETTERS.keys():
             roles[_LETTERS[letter]].append(letters[letter])
             roles[""].remove(letters[letter])
+    roles["asset"] += [
+        column for column in roles["time"] if sheet.names[column] == "T" and sheet.look(column) == "text"
+    ]
     for role in (*PRICE_ROLES, "open", "bid", "ask"):
         # "Last" may be the time of the last trade, and in a table of a hundred tickers PRICE is one more.
         roles[role] = [
@@ -69,7 +72,8 @@ def _roles(sheet: Sheet, columns: list[int]) -> Roles:
         ]
     if not any(roles[role] for role in PRICE_ROLES):
         numeric = [column for column in columns[:4] if sheet.look(column) == "number" and sheet.names[column]]
-        if len(columns) <= 3 and len(numeric) == 1 and sheet.names[numeric[0]].lower() in ("value", "mid", "vwap"):
+        rest = set(columns) - {*numeric, *roles["asset"], *roles["label"]}
+        if not rest and len(numeric) == 1 and sheet.names[numeric[0]].lower() in ("value", "mid", "vwap"):
             roles["price"], roles[""] = numeric, [column for column in roles[""] if column not in numeric]
     return roles
 

@@ -34,6 +34,13 @@ def is_newest_first(clock: Ints) -> bool:
     return bool(np.count_nonzero(steps < 0) > np.count_nonzero(steps > 0))
 
 
+def is_close_first(opens: Floats, closes: Floats, assets: np.ndarray) -> bool:
+    """Whether the two columns follow on from each other the wrong way round. Rows are oldest first."""
+    same = assets[1:] == assets[:-1]
+    gaps, swapped = np.abs(opens[1:] - closes[:-1])[same], np.abs(closes[1:] - opens[:-1])[same]
+    return len(gaps) >= 10 and bool((swapped < gaps / 2).sum() > max(4 * (gaps < swapped / 2).sum(), len(gaps) / 2))
+
+
 def separates_assets(groups: np.ndarray, clock: Ints, price: Floats, *, one_per_stamp: bool) -> bool:
     """Whether rows with different `groups` are different series: they leap between groups, or share their stamps."""
     usable = price > 0

@@ -8,10 +8,10 @@ from functools import partial
 import numpy as np
 import pyarrow as pa
 
-from svito_dist.arrays import Bools
+from svito_dist.arrays import Bools, Ints
 from svito_dist.prices.formats.cells import look_of
 from svito_dist.prices.formats.counted_stamps import NOT_A_TIME
-from svito_dist.prices.formats.sheet import BadCell, Block, Sheet
+from svito_dist.prices.formats.sheet import BadCell, Block, Sheet, distinct
 from svito_dist.prices.formats.stamps import StampReader, Stamps
 from svito_dist.prices.formats.typed import as_text
 from svito_dist.prices.formats.vocabulary import role_of
@@ -41,6 +41,8 @@ class RowStamps:
             times = self._times.read(block.columns[columns.time])
             known = (stamps.clock != NOT_A_TIME) & (times.clock != NOT_A_TIME)
             stamps = Stamps(np.where(known, stamps.clock // DAY * DAY + times.clock, NOT_A_TIME), times.utc_offset)
+        if columns.half is not None:
+            stamps = Stamps(_by_half_day(stamps.clock, block.columns[columns.half]), stamps.utc_offset)
         if stamps.utc_offset is None and columns.zone is not None:
             return self._dates.in_zones(stamps.clock, block.columns[columns.zone], block.columns[columns.zone])
         if stamps.utc_offset is None and columns.named_zone is not None:
@@ -99,3 +101,12 @@ class RowStamps:
     def _all_dates(self) -> Iterator[pa.Array]:
         for block in self._sheet.blocks(self._columns.used[:1], _RESCAN_ROWS):
             yield from block.columns.values()
+
+
+def _by_half_day(clock: Ints, halves: pa.Array) -> Ints:
+    """Twelve-hour clock times, given a column of AM and PM."""
+    texts, codes = distinct(halves)
+    afternoon = np.array([text.strip().upper() == "PM" for text in texts.to_pylist()])[codes]
+    time = clock % DAY
+    moved = clock - time + time % (DAY // 2) + afternoon * (DAY // 2)
+    return np.where((clock != NOT_A_TIME) & (time < 13 * DAY // 24), moved, clock)

@@ -9,13 +9,14 @@ from svito_dist.errors import DataError
 from svito_dist.prices.formats.cells import Look, look_of, stamp_look
 from svito_dist.prices.formats.counted_stamps import SERIAL_RANGE
 from svito_dist.prices.formats.sheet import Sheet
-from svito_dist.prices.formats.vocabulary import TIME_ROLES, could_be_ticker, meaning_of, role_of
+from svito_dist.prices.formats.vocabulary import TIME_ROLES, meaning_of, role_of
 from svito_dist.prices.formats.zones import zone_in_name
 from svito_dist.prices.options import ReadOptions
 from svito_dist.prices.ticks import Stamp
 
 _EDGE = 6  # a column of stamps with a name that we do not know is among the first, or (as pandas' index) the last
 _MANY_COLUMNS = 24
+_TICKERS = ("DT", "TS", "T", "DAY")  # names of time columns, but also of companies
 _DATE_NAME = re.compile("dat|day|дата|日", re.IGNORECASE)
 _MIDNIGHT = re.compile(r".*[ T](0?0:00(:00(\.0+)?)?|12:00(:00)? ?AM) ?(Z|UTC|[-+][\d:]+)?")
 _NO_DATE = re.compile(r"(1899-12-3[01]|1900-01-01|1970-01-01)[ T].*")
@@ -25,6 +26,7 @@ _NO_DATE = re.compile(r"(1899-12-3[01]|1900-01-01|1970-01-01)[ T].*")
 class TimeColumns:
     date: int | None  # a date or a whole stamp; None if the day comes from the path
     time: int | None  # a time of day
+    half: int | None  # AM or PM
     zone: int | None
     named_zone: tzinfo | None  # in the header
     stamp: Stamp | None
@@ -45,14 +47,33 @@ def find_time_columns(sheet: Sheet, options: ReadOptions, day: date | None) -> T
     else:
         columns = _choose(sheet, looks, day)
     used = [column for column in columns if column is not None]
-    zones = [column for column, name in enumerate(sheet.names[:50]) if role_of(name) == "zone"]
-    zone = next((column for column in zones if sheet.look(column) == "text"), None)
-    name = sheet.names[used[-1]]
-    stamps: dict[str, Stamp] = {"start": "start", "end": "end"}
-    spare = frozenset(
-        [*used, *zones[: zone is not None], *(column for column in looks if _is_stamp(sheet, looks, column))]
+    texts = [column for column in range(min(len(sheet.names), _MANY_COLUMNS)) if _may_qualify(sheet, column, used)]
+    zone = next((column for column in texts if role_of(sheet.names[column]) == "zone"), None)
+    half = next(
+        (column for column in texts if {cell.upper() for cell in sheet.sample(column)} <= {"AM", "PM", ""}), None
     )
-    return TimeColumns(columns[0], columns[1], zone, zone_in_name(name), stamps.get(role_of(name)), spare)
+    name = sheet.names[used[-1]]
+    ends: dict[str, Stamp] = {"start": "start", "end": "end"}
+    spare = {*used, zone, half, *(column for column in looks if _is_stamp(sheet, looks, column))}
+    return TimeColumns(
+        date=columns[0],
+        time=columns[1],
+        half=half,
+        zone=zone,
+        named_zone=zone_in_name(name),
+        stamp=ends.get(role_of(name)),
+        spare=frozenset(column for column in spare if column is not None),
+    )
+
+
+def _may_qualify(sheet: Sheet, column: int, used: list[int]) -> bool:
+    """A column of zones, or one right after the time that may say AM or PM.
+
+    AM and PM are tickers too, so without a name they count only where spaces have cut them off the time.
+    """
+    name = sheet.names[column]
+    is_half = column == used[-1] + 1 and (role_of(name) not in ("asset", "label") if name else sheet.separator == " ")
+    return (is_half or role_of(name) == "zone") and sheet.look(column) == "text"
 
 
 def _is_stamp(sheet: Sheet, looks: dict[int, Look], column: int) -> bool:
@@ -77,9 +98,10 @@ def _candidates(sheet: Sheet) -> dict[int, Look]:
         look = sheet.look(column)
         if look == "number":
             follows_date = looks.get(column - 1) == "date" or (named and "date" in looks.values())
-            is_ticker = name.upper() in ("DT", "TS", "T", "DAY") and column > 0 and width > _MANY_COLUMNS
-            if (named and not is_ticker) or not name or column == 0:
+            if named or not name or column == 0:
                 look = _numeric_look(sheet, column, named, follows_date)
+            if look == "time" and name.upper() in _TICKERS and column > 0:
+                continue
         elif look == "datetime" and (sheet.separator or width <= _MANY_COLUMNS):
             look = _datetime_look(sheet.sample(column))
         if look in ("date", "time", "datetime"):
@@ -104,12 +126,17 @@ def _numeric_look(sheet: Sheet, column: int, named: bool, follows_date: bool) ->
     if look != "number" and not (look == "date" and follows_date and not is_date):
         return look
     serial = re.fullmatch(r"(\d{5})([.,]\d+)?", cells[0])
-    if serial and SERIAL_RANGE[0] < int(serial[1]) < SERIAL_RANGE[1] and not follows_date and (is_date or column < 2):
+    if (
+        serial
+        and SERIAL_RANGE[0] < int(serial[1]) < SERIAL_RANGE[1]
+        and not follows_date
+        and (is_date or column == 0 or (column == 1 and sheet.names[column].upper() not in _TICKERS))
+    ):
         if not all(cell.isdigit() for cell in cells):
             return "datetime"
         if is_date or len(set(cells)) < len(cells):
             return "date"
-    if is_date and all(cell.isdigit() for cell in cells):
+    if is_date and all(cell.isdigit() and len(cell) >= 5 for cell in cells):
         return "date"
     if named or (follows_date and all(re.fullmatch(r"\d+|0[.,]\d+", cell) for cell in cells)):
         return "number" if re.search(r"\d[eE]\+", cells[0]) else "time"
@@ -134,11 +161,7 @@ def _choose(sheet: Sheet, looks: dict[int, Look], day: date | None) -> tuple[int
         return dates[0], times[0]
     if whole or dates:
         return (whole or dates)[0], None
-    if (
-        times
-        and day
-        and (sheet.look(times[0]) == "time" or not could_be_ticker(sheet.names[times[0]]) or times[0] == 0)
-    ):
+    if times and day:
         return None, times[0]
     if times:
         raise DataError(

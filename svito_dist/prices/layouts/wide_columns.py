@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from svito_dist.errors import DataError
 from svito_dist.prices.formats.sheet import Sheet
 from svito_dist.prices.formats.vocabulary import FIELD_ROLES, PRICE_ROLES, could_be_ticker, role_of
+from svito_dist.prices.layouts.time_columns import TimeColumns
 from svito_dist.prices.options import ReadOptions
 from svito_dist.prices.ticks import Kind
 
@@ -34,6 +35,17 @@ def find_wide_columns(sheet: Sheet, options: ReadOptions, columns: list[int], as
     if 2 * len(pairs) > len(columns) and (len(tickers) > 1 or any(map(could_be_ticker, tickers))):
         return _by_field(sheet, options, pairs)
     return _by_asset(sheet, options, [column for column in columns if not _is_filler(sheet, column)], asset)
+
+
+def refuse_stamps_by_asset(sheet: Sheet, columns: WideColumns, times: TimeColumns) -> None:
+    """Terminals export tables side by side, in which a row does not hold one moment."""
+    for column in sorted(times.spare):
+        between = min(columns.price) < column < max(columns.price)
+        if between and sheet.sample(column) not in map(sheet.sample, times.used):
+            raise DataError(
+                f"{sheet.path}: column {column + 1} holds other stamps, as if each asset had its own. "
+                "Save each asset in a file of its own, or stack them with a column that names the asset."
+            )
 
 
 def no_price_column(sheet: Sheet, reason: str = "") -> DataError:
@@ -110,6 +122,7 @@ def _by_asset(sheet: Sheet, options: ReadOptions, columns: list[int], asset: str
         are_assets = not ignored and (is_ticker or names[0].casefold() == asset.casefold())
     else:
         n_fields = len(fields) + (max(sum(role_of(name) in FIELD_ROLES for name in names) - 1, 0) if lower else 0)
+        n_fields += sum(_field_and_ticker(sheet.names[column]) is not None for column in words if column not in ignored)
         all_tickers = not lower and ignored.issuperset(words)
         are_assets = n_fields <= len(names) / 10 and (not texts or all_tickers or len(names) > _MANY_COLUMNS)
     if not are_assets:

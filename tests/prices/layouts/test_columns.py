@@ -243,3 +243,25 @@ def test_a_numeric_ticker_without_a_header_is_not_a_price(tmp_path):
             tmp_path,
             "".join(f"{row.time},{row.symbol},{row.price}\n" for row in melted(walks(7203, 6758)).itertuples()),
         )
+
+
+def test_a_close_before_the_open_is_noticed_without_a_header(tmp_path):
+    with pytest.raises(DataError, match="close before the open"):
+        read(tmp_path, bars()[["close", "high", "low", "open"]].to_csv(header=False))
+    np.testing.assert_array_equal(read(tmp_path, bars()[::-1].to_csv(header=False)).price, bars().close)
+
+
+def test_tables_side_by_side_are_refused(tmp_path):
+    with pytest.raises(DataError, match="column 3 holds other stamps"):
+        read(tmp_path, "time,A,time,B\n2024-01-16 09:30,1.5,2024-01-16 09:35,2.5\n")
+
+
+def test_tickers_named_like_time_columns(tmp_path):
+    rows = read(tmp_path, "Date,Time,T,DT,DAY\n2024-01-16,09:30,1700,1055,60\n")
+    assert (rows.assets, set(clocks(rows))) == (("T", "DT", "DAY"), {"2024-01-16 09:30"})
+
+
+def test_am_and_pm_in_a_column_of_their_own(tmp_path):
+    rows = read(tmp_path, "1/16/2024 11:30 AM 1.5\n1/16/2024 12:30 PM 1.6\n1/16/2024 1:30 PM 1.7\n")
+    assert clocks(rows) == ["2024-01-16 11:30", "2024-01-16 12:30", "2024-01-16 13:30"]
+    assert triples(read(tmp_path, "2024-01-16 09:30,PM,1.5\n")) == [("PM", "2024-01-16 09:30", 1.5)]
