@@ -9,7 +9,8 @@ from svito_dist.report.blocks import Block, Chart, Heading, Panel, Section, Tabl
 from svito_dist.report.charts import GREY, PALETTE, Line, line_plot
 from svito_dist.report.labels import exposure_label, exposure_phrase
 from svito_dist.report.series import averaged_line, averaged_note, charted_models, charted_note, sampled_line
-from svito_dist.scoring.period import TRADING_DAYS, Period
+from svito_dist.scoring.losses import DAYS_A_YEAR
+from svito_dist.scoring.period import Period
 from svito_dist.scoring.summary import portfolio_figures
 
 _MAX_PANELS = 6
@@ -39,7 +40,7 @@ def _cumulative_differences(period: Period) -> Chart:
         note = f"Off the scale: {ends}." if beyond else ""
         return Panel(title, line_plot(lines, y_label=f"Sum of daily differences{unit}", y_limits=limits), note)
 
-    variance = shown["risk"].sel(exposure=exposure).values ** 2 / TRADING_DAYS
+    variance = shown["risk"].sel(exposure=exposure).values ** 2 / DAYS_A_YEAR
     panels = [
         panel("QLIKE", "", shown["loss"].sel(metric="qlike").values),
         panel(f"Portfolio variance, with {exposure_phrase(exposure)}", ", percent squared", 1e4 * variance),

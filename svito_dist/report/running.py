@@ -8,7 +8,8 @@ from svito_dist.report.blocks import Block, Chart, Heading, Panel, Paragraph, Se
 from svito_dist.report.charts import GREY, legend, line_plot
 from svito_dist.report.labels import day_label, exposure_label, exposure_phrase
 from svito_dist.report.series import charted_models, charted_note, sampled_line
-from svito_dist.scoring.period import TRADING_DAYS, Period
+from svito_dist.scoring.losses import DAYS_A_YEAR
+from svito_dist.scoring.period import Period
 from svito_dist.scoring.summary import portfolio_figures, volatility_name, yardstick_figures
 
 _YARDSTICK = "Equal weights"
@@ -64,7 +65,7 @@ def _returns(period: Period, figures: pd.DataFrame) -> list[Block]:
         },
         spans=[("", 1), ("Open to close, from covariances", 2), (f"{span}, after costs", 3)],
         caption=(
-            f"With {exposure_phrase(period.headline_exposure)}; annualised by {TRADING_DAYS} days. No model aims at "
+            f"With {exposure_phrase(period.headline_exposure)}; annualised by {DAYS_A_YEAR} days. No model aims at "
             "return, so differences in it, other than costs, are mostly luck."
         ),
     )
@@ -94,7 +95,7 @@ def _turnover(period: Period, figures: pd.DataFrame) -> Table:
     if not (figures["cost"] > 0).any():
         caption += " This study charged no trading costs."
     return _figure_table(
-        figures.assign(cost=TRADING_DAYS * figures["cost"]),
+        figures.assign(cost=DAYS_A_YEAR * figures["cost"]),
         {
             "turnover": ("Turnover a day", ".1%"),
             "cost": ("Cost a year", ".2%"),

@@ -41,7 +41,7 @@ def headline(period: Period) -> Paragraph:
         return Paragraph(f"It covers {days}.", lead=f"Only {accurate} was scored, so there is no ranking.", tone="best")
     portfolio = "and the least risky portfolio" if accurate == safest else f"and {safest} the least risky portfolio"
     lead = f"{accurate} gave the most accurate forecasts, {portfolio}."
-    return Paragraph(f"{_firmness(period)} All were scored on the same {days}.", lead, tone="best")
+    return Paragraph(f"{_firmness(period)} The ranking covers {days}.", lead, tone="best")
 
 
 def _firmness(period: Period) -> str:

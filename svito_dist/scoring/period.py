@@ -9,7 +9,6 @@ import xarray as xr
 from svito_dist.arrays import Bools
 from svito_dist.scoring.comparison import Standing, compare
 
-TRADING_DAYS = 252
 _HEADLINE_EXPOSURE = 2.0
 
 

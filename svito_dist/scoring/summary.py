@@ -8,7 +8,9 @@ import pandas as pd
 import xarray as xr
 
 from svito_dist.scoring.comparison import Standing
-from svito_dist.scoring.period import TRADING_DAYS, Period, periods
+from svito_dist.scoring.losses import DAYS_A_YEAR
+from svito_dist.scoring.period import Period, periods
+from svito_dist.scoring.spreadsheet import as_text
 
 EQUAL_WEIGHT = "equal-weight"
 COLUMNS = ["model", "origin", "exposure", "metric", "value"]
@@ -74,7 +76,7 @@ def volatility_name(period: Period) -> str:
 
 def summary_csv(summary: pd.DataFrame) -> str:
     """The table as CSV. A name that a spreadsheet would run as a formula gets an apostrophe before it."""
-    names = summary["model"].replace(r"^(?=\s*[=+\-@]|[\t\r])", "'", regex=True)
+    names = summary["model"].map(as_text)
     return summary.assign(model=names).to_csv(index=False, float_format="%.10g", lineterminator="\r\n")
 
 
@@ -90,8 +92,8 @@ def _return_figures(returns: xr.DataArray, period: Period) -> dict[str, xr.DataA
     wealth = (1.0 + returns).clip(min=0.0).cumprod("day", skipna=False)
     peak = np.maximum(np.maximum.accumulate(wealth.values, axis=axis), 1.0)
     return {
-        "annual_return": TRADING_DAYS * _mean(returns),
-        volatility_name(period): math.sqrt(TRADING_DAYS) * returns.std("day", ddof=1, skipna=False),
+        "annual_return": DAYS_A_YEAR * _mean(returns),
+        volatility_name(period): math.sqrt(DAYS_A_YEAR) * returns.std("day", ddof=1, skipna=False),
         "max_drawdown": (1.0 - wealth / peak).max("day", skipna=False),
     }
 
