@@ -15,6 +15,7 @@ from svito_dist.settings import fingerprint
 _AXIS_OF = {"asset_i": "asset", "asset_j": "asset"}
 _GROWING = ("asset", "component")
 _MOST_PIECES = 12
+_VECTOR = "asset_vector"
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,9 @@ class Layout:
             raise StoreError("A store needs its days in increasing order, and each asset once.")
         lengths = {axis: size for axis, size in {**sizes, "asset": len(assets)}.items() if axis in _GROWING}
         chunks = {axis: _chunk_length(size) for axis, size in lengths.items()}
+        if chunks["asset"] < len(assets):
+            # One number an asset is small, so it gets one chunk with room to spare instead of several files.
+            chunks[_VECTOR] = len(assets) + chunks["asset"]
         if previous and all(size <= _MOST_PIECES * previous.chunks[axis] for axis, size in lengths.items()):
             chunks = dict(previous.chunks)
         return cls(tuple(dates.astype(str).tolist()), tuple(map(str, assets)), dict(sizes), chunks)
@@ -73,6 +77,8 @@ class Layout:
     def chunk_shape(self, dims: Sequence[str]) -> tuple[int, ...]:
         """Of a daily variable."""
         chunks = {**self.sizes, **self.chunks, "day": 1}
+        if _VECTOR in chunks and set(dims) <= {"day", "asset"}:
+            chunks["asset"] = chunks[_VECTOR]
         return tuple(chunks[_AXIS_OF.get(dim, dim)] for dim in dims)
 
     def pieces(self, variable: Variable, index: int, shape: Sequence[int]) -> Iterator[tuple[str, tuple[slice, ...]]]:

@@ -11,6 +11,7 @@ from svito_dist.prices.options import TextOptions
 from svito_dist.prices.table import TextTable, read_table
 
 _DAY_NAMES = {"date", "day", "time", "timestamp", "datetime", "datum"}
+_HIGHEST_FIRST_NUMBER = 5000
 
 
 def read_numbers(path: str, options: TextOptions) -> TextTable:
@@ -48,6 +49,11 @@ class DayColumns:
         while len(others) > 1 and (counter := _whole_numbers(table, others[0])) is not None:
             is_row_number = counter[0] in (0, 1) and len(counter) > 1 and np.all(np.diff(counter) == 1)
             is_day_number = dates is None and (header[others[0]] in _DAY_NAMES or set(np.diff(counter)) == {0, 1})
+            if is_day_number and counter.min() > _HIGHEST_FIRST_NUMBER:
+                raise DataError(
+                    f"{table.path}, line {table.lines[0]}: {counter[0]} counts days from an unknown start, as Excel, "
+                    "R, Stata and MATLAB each do. Write the dates as YYYY-MM-DD."
+                )
             if is_day_number:
                 numbers = counter
             elif not is_row_number and not (table.header and re.fullmatch(r"|unnamed: 0", header[others[0]])):

@@ -120,7 +120,7 @@ def from_values(sample: Floats, triangle: Triangle | None, source: str) -> Flatt
     raise DataError(
         f"{source} has no labels, and its numbers look like covariances in {'more than one' if len(passing) else 'no'} "
         "order. Pass --triangle columns for 11, 21, 31, ... (vech, or the upper triangle by rows), or --triangle rows "
-        "for 11, 21, 22, ...; or label the columns, as in AAPL_MSFT."
+        "for 11, 21, 22, ...; or label the columns, as in AAPL_MSFT. A stray blank cell also hides the order."
     )
 
 

@@ -72,11 +72,11 @@ def _days(
     if matrices.days is not None:
         if settings.first_day is not None:
             raise SettingsError(f"{source} has its own dates. Leave out --first-day.")
-        if returns is not None and returns.days is None and np.any(np.diff(matrices.days) <= np.timedelta64(0)):
+        if returns is not None and returns.days is None and np.any(np.diff(matrices.days) <= np.timedelta64(0, "D")):
             raise DataError(f"{returns.path} has no dates, and the matrices are not in date order. Add the dates.")
         return matrices.days, ()
     if settings.first_day is None and returns is not None and returns.days is not None:
-        if len(returns.days) != n_days or np.any(np.diff(returns.days) <= np.timedelta64(0)):
+        if len(returns.days) != n_days or np.any(np.diff(returns.days) <= np.timedelta64(0, "D")):
             raise DataError(
                 f"{source} has {n_days:,} days without dates, which cannot be paired with the {len(returns.days):,} of "
                 f"{returns.path}. Add dates to the matrices, or give returns for the same days, oldest first."

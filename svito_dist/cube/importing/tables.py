@@ -1,6 +1,7 @@
 """Matrices in a text or Parquet table: a day a row, an entry a row, or a matrix's row a row."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from svito_dist.prices.table import TextTable
 
 MOST_ENTRIES = 500_000_000
 _VALUE_NAME = re.compile(r"r?cov(ariance)?|values?|rc|realized.*")
+_ASSET_NAME = re.compile(r"(asset|ticker|symbol|stock|permno|id)[ _.]?\w?|row|col(umn)?|i|j")
 
 
 def read_matrix_table(path: str, settings: ImportSettings) -> Matrices:
@@ -23,6 +25,10 @@ def read_matrix_table(path: str, settings: ImportSettings) -> Matrices:
         raise DataError(f"{path} has dates and nothing else. Check the file, and --separator.")
     if day.repeat and _is_stacked(table, day):
         return _stacked(table, day)
+    if day.repeat and table.header:
+        assets, values = (_named(table, day, pattern) for pattern in (_ASSET_NAME, _VALUE_NAME))
+        if (len(assets), len(values)) == (2, 1):
+            return _long(table, replace(day, others=assets + values))
     if day.repeat and len(day.others) == 3 and not all(_holds_fractions(table, column) for column in day.others):
         return _long(table, day)
     return _day_a_row(table, day, settings)
@@ -63,13 +69,16 @@ def _stacked(table: TextTable, day: DayColumns) -> Matrices:
 
 
 def _long(table: TextTable, day: DayColumns) -> Matrices:
-    named = [column for column in day.others if table.header and _VALUE_NAME.fullmatch(table.header[column].lower())]
-    candidates = named or [column for column in day.others if _holds_fractions(table, column)]
+    candidates = _named(table, day, _VALUE_NAME) or [column for column in day.others if _holds_fractions(table, column)]
     value_column = (candidates or day.others)[-1]
     left, right = (check_named(table, column) for column in day.others if column != value_column)
     assets, coded = codes([name for pair in zip(left, right, strict=True) for name in pair])
     first, second = coded[0::2, None], coded[1::2, None]
     return _assemble(table, day, assets, first, second, table.numbers([value_column]), "an entry a row")
+
+
+def _named(table: TextTable, day: DayColumns, pattern: re.Pattern[str]) -> list[int]:
+    return [column for column in day.others if table.header and pattern.fullmatch(table.header[column].lower())]
 
 
 def _holds_fractions(table: TextTable, column: int) -> bool:

@@ -88,6 +88,10 @@ def test_long_tables_with_other_columns_first_or_numbered_days(save):
     assert_reads_as(save(long_table(days=range(6)).rename(columns={"date": "day"}), index=False), MATRICES, days=None)
 
 
+def test_long_tables_may_have_further_columns(save):
+    assert_reads_as(save(long_table().assign(correlation=0.5, source="desk"), index=False), MATRICES)
+
+
 def test_an_asset_without_rows_did_not_trade(save):
     table, expected = long_table(), MATRICES.copy()
     expected[0, 0, :] = expected[0, :, 0] = np.nan
@@ -116,6 +120,7 @@ def test_repeated_and_empty_days_are_left_out_and_counted(save):
         (triangle_table(MATRICES, days=DAYS[[0, 1, 2, 3, 4, 4]]), "two different matrices for 2024-01-19"),
         (triangle_table(MATRICES).astype(object).replace(MATRICES[2, 0, 1], "oops"), "line 4: .*oops"),
         (triangle_table(MATRICES, days=[*DAYS[:5], None]), "line 7: the date is missing"),
+        (triangle_table(MATRICES, days=range(45306, 45312)), "line 2: 45306 counts days from an unknown start"),
         (long_table().drop(index=1), "2024-01-15: the covariance of NA with BRK.B is missing"),
         (pd.concat([long_table(), long_table()[:1].assign(value=1.5)]), "lines 2 and 62"),
     ],
@@ -151,7 +156,7 @@ def test_returns_in_other_units_must_be_declared(save):
     ("returns", "message"),
     [
         (pd.DataFrame(RETURNS, DAYS, list("wxyz")), "shares no asset"),
-        (pd.DataFrame(RETURNS, DAYS + 100, ASSETS), "shares no day"),
+        (pd.DataFrame(RETURNS, DAYS + np.timedelta64(100, "D"), ASSETS), "shares no day"),
         (pd.DataFrame(RETURNS[:5], None, ASSETS), "5 unlabelled days"),
         (pd.DataFrame(RETURNS, DAYS[[0, 1, 2, 3, 4, 4]], ASSETS), "2024-01-19 twice"),
     ],
