@@ -11,7 +11,7 @@ import pyarrow as pa
 from svito_dist.arrays import Dates, Floats
 from svito_dist.errors import DataError
 from svito_dist.prices.decoding import Encoding
-from svito_dist.prices.formats.cells import look_of, stamp_look
+from svito_dist.prices.formats.cells import is_comment, look_of, stamp_look
 from svito_dist.prices.formats.counted_stamps import NOT_A_TIME
 from svito_dist.prices.formats.delimited import DelimitedSheet
 from svito_dist.prices.formats.files import PathLike, absolute, open_bytes
@@ -125,8 +125,7 @@ def read_table(path: PathLike, options: TextOptions | None = None, *, worded: bo
             for note in block.notes:
                 log.warning("%s", note)
             for index, row in enumerate(map(list, zip(*map(as_text, block.columns.values()), strict=True))):
-                is_comment = row[0].startswith("#") and look_of(row[0]) != "blank"
-                if any(row) and row != header and not is_comment:
+                if any(row) and row != header and not is_comment(row[0]):
                     rows.append(row)
                     lines.append(block.line(index))
     if not rows:

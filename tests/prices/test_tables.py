@@ -94,3 +94,8 @@ def test_a_table_of_bare_numbers(tmp_path):
     assert table.numbers([0]).tolist() == [[1.5e-4], [2.5e-4]]
     with pytest.raises(DataError, match="line 2: 'oops' is not a number"):
         table.numbers([0, 1])
+
+
+def test_a_spreadsheet_error_does_not_start_a_comment(tmp_path):
+    table = read_table(write(tmp_path, "#VALUE!,1.5\n# a remark\n#DIV/0!,2.5\n0.5,3.5\n"))
+    np.testing.assert_array_equal(table.numbers([0, 1]), [[np.nan, 1.5], [np.nan, 2.5], [0.5, 3.5]])

@@ -10,7 +10,7 @@ Look = Literal["blank", "number", "date", "time", "datetime", "text"]
 CURRENCY = r"(?:[A-Z]{0,2}\$|[€£¥₹₽₩￥元円]|USD|EUR|GBP|CHF|JPY|CNY|INR|RUB|руб\.?|zł|kr\.?)"
 PADDING = " \0\t\r\n\xa0\u2007\u2009\u202f\u3000\u200b\u200e\u200f\ufeff"
 
-_MISSING = re.compile(r"|[-–—.?]+|n/?a|n\.a\.|#n/?a.*|#\w+[!?]|-?nan|nat|null|none|<na>|\\n", re.IGNORECASE)
+_MISSING = re.compile(r"|[-–—.?]+|n/?a|n\.a\.|#n/?a.*|#[\w/]+[!?]|-?nan|nat|null|none|<na>|\\n", re.IGNORECASE)
 _NUMBER = re.compile(rf"[-+−(]?{CURRENCY}?\s?[-−]?[.,]?\d[\d.,'’\s]*(?:[eE][-+]?\d+)?\s?(?:{CURRENCY}|[%)])?")
 _STAMP = re.compile(rf"(?P<date>{DATE_PATTERN})?[\sT_,:-]*(?P<time>{TIME_PATTERN})?(?P<rest>.*)", re.ASCII)
 _DAY_NUMBER = r"(?:19[7-9]|20[0-9])\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])"
@@ -46,6 +46,11 @@ def look_of(cell: str) -> Look:
     if match and match["time"] and ":" in match["time"]:
         return "time"
     return "number" if _NUMBER.fullmatch(cell) else "text"
+
+
+def is_comment(first_cell: str) -> bool:
+    """A spreadsheet's error, such as #DIV/0!, starts with the same mark."""
+    return first_cell.startswith("#") and not _MISSING.fullmatch(first_cell)
 
 
 def stamp_look(cell: str) -> Look:

@@ -13,7 +13,7 @@ import pyarrow.csv
 
 from svito_dist.errors import DataError
 from svito_dist.prices.decoding import decode, detect_encoding
-from svito_dist.prices.formats.cells import look_of, tidy
+from svito_dist.prices.formats.cells import is_comment, look_of, tidy
 from svito_dist.prices.formats.dialect import (
     SEPARATORS,
     Header,
@@ -202,7 +202,7 @@ class DelimitedSheet(Sheet):
             raise self._open_quote(line)
         if not any(cell.strip() for cell in row[width:]):
             return row
-        if row[0].startswith("#") or all(look_of(tidy(cell)) in ("text", "blank") for cell in row):
+        if is_comment(row[0]) or all(look_of(tidy(cell)) in ("text", "blank") for cell in row):
             return [" ".join(row)]
         raise DataError(
             f"{self.path}, line {line}: {len(row)} cells, where the table has {width} columns: "

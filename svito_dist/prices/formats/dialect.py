@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import median_low
 
-from svito_dist.prices.formats.cells import look_of, stamp_look, tidy
+from svito_dist.prices.formats.cells import is_comment, look_of, stamp_look, tidy
 from svito_dist.prices.formats.vocabulary import FIELD_ROLES, TIME_ROLES, could_be_ticker, role_of
 
 SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
@@ -101,7 +101,7 @@ def _data_rows(rows: Sequence[Row]) -> list[int]:
     looks = {
         index: [stamp_look(cell) for cell in row[:_CELLS_JUDGED]]
         for index, row in enumerate(rows)
-        if any(row) and not row[0].startswith("#") and not (role_of(row[0]) in TIME_ROLES and len(row[0]) > 3)
+        if any(row) and not is_comment(row[0]) and not (role_of(row[0]) in TIME_ROLES and len(row[0]) > 3)
     }
     stamped = {
         index: next(column for column, look in enumerate(found) if look in _STAMP_LOOKS)
