@@ -46,11 +46,13 @@ class _Printer(logging.Handler):
 
 def main() -> None:
     log = logging.getLogger("svito_dist")
-    log.addHandler(_Printer())
+    printer = _Printer()
+    log.addHandler(printer)
     log.setLevel(logging.INFO)
-    log.propagate = False
     try:
         app(prog_name="svito")
     except SvitoError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2)
+    finally:
+        log.removeHandler(printer)

@@ -66,8 +66,9 @@ def _exponential_weights(n_days: int, decay: float) -> Floats:
 
 
 def _residual_variances(variances: Floats, products: Floats, factor_covariances: Floats, loadings: Floats) -> Floats:
-    """(days, assets): the diagonal of (I - B P') G_k (I - P B')."""
-    return variances + np.einsum("kfi,if->ki", factor_covariances @ loadings.T - 2 * products, loadings)
+    """(days, assets): the diagonal of (I - B P') G_k (I - P B'), floored where the factors leave only rounding."""
+    left = variances + np.einsum("kfi,if->ki", factor_covariances @ loadings.T - 2 * products, loadings)
+    return np.asarray(np.maximum(left, 1e-4 * variances))
 
 
 def _idiosyncratic_forecast(variances: Floats, weights: Floats, history: History) -> Floats:

@@ -1,0 +1,43 @@
+"""A day of the prvm cube, from Parquet to the store, beside NumPy in memory."""
+
+import numpy as np
+import pandas as pd
+
+import svito_dist as sv
+from backtests.benchmarks.market import Market
+from backtests.benchmarks.measure import require_agreement, show_ratio, timed
+from svito_dist.arrays import Floats
+
+_BASELINE_DAYS = 3
+
+
+def run(market: Market) -> None:
+    usage = market.build_cube(workers=1)
+    cube, weights, seconds, difference = sv.open_cube(market.cube), prvm_weights(390), [], 0.0
+    for day, file in enumerate(sorted(market.prices.iterdir())[:_BASELINE_DAYS]):
+        prices = pd.read_parquet(file).pivot(index="timestamp", columns="asset", values="price")
+        returns = np.diff(np.log(prices[cube["asset"].values].to_numpy()), axis=0)
+        taken, expected = timed(lambda returns=returns: projected(returns.T @ weights @ returns))
+        seconds.append(taken)
+        difference = max(difference, np.abs(cube["covariance"][day].values - expected).max() / expected.max())
+    note = f"Ours is all of `svito cube` over {market.days} days; the baseline is timed on {_BASELINE_DAYS}."
+    show_ratio("A day of the cube", usage.seconds / market.days, float(np.median(seconds)), 10, note)
+    print(f"  {usage}; stages {usage.stages}")
+    require_agreement("largest relative difference", difference, 1e-9)
+    two = market.build_cube(workers=2)
+    show_ratio("The cube on two workers", two.seconds, usage.seconds, 1.7, "Whole commands.")
+
+
+def prvm_weights(bars: int) -> Floats:
+    window = int(np.sqrt(bars))
+    shape = np.minimum(np.arange(window + 1), np.arange(window, -1, -1)) / window
+    weights = np.zeros((bars, bars))
+    for start in range(bars - window + 1):
+        block = slice(start, start + window)
+        weights[block, block] += np.outer(shape[1:], shape[1:]) - np.diag(np.diff(shape) ** 2) / 2
+    return weights * bars / np.trace(weights)
+
+
+def projected(matrix: Floats) -> Floats:
+    values, vectors = np.linalg.eigh(matrix)
+    return (vectors * np.maximum(values, 0)) @ vectors.T

@@ -1,0 +1,87 @@
+"""Clocks, memory readings and the printed line."""
+
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+import psutil
+
+_Answer = TypeVar("_Answer")
+GIB = 2**30
+
+
+@dataclass
+class Usage:
+    seconds: float = 0.0
+    client: int = 0  # peak resident bytes
+    worker: int = 0  # of the largest child process
+    stages: dict[str, float] = field(default_factory=dict)
+
+    def __str__(self) -> str:
+        worker = f", worker {self.worker / GIB:.2f} GiB" if self.worker else ""
+        return f"{self.seconds:.1f} s; peak memory: client {self.client / GIB:.2f} GiB{worker}"
+
+
+@contextmanager
+def watched(process: psutil.Process | None = None) -> Iterator[Usage]:
+    """Wall time, and the peak memory of a process (this one by default) and of its children, sampled at 10 Hz."""
+    usage, stop, parent = Usage(), threading.Event(), process or psutil.Process()
+
+    def sample() -> None:
+        children: list[psutil.Process] = []
+        for tick in range(sys.maxsize):
+            with suppress(psutil.Error):
+                children = children if tick % 10 else parent.children(recursive=True)
+                usage.client = max(usage.client, parent.memory_info().rss)
+                usage.worker = max([usage.worker, *(child.memory_info().rss for child in children)])
+            if stop.wait(0.1):
+                return
+
+    thread = threading.Thread(target=sample, daemon=True)
+    thread.start()
+    started = time.perf_counter()
+    try:
+        yield usage
+    finally:
+        usage.seconds = time.perf_counter() - started
+        stop.set()
+        thread.join()
+
+
+def timed(work: Callable[[], _Answer]) -> tuple[float, _Answer]:
+    started = time.perf_counter()
+    answer = work()
+    return time.perf_counter() - started, answer
+
+
+def svito(*arguments: Any) -> Usage:
+    """Run a command as a user would, start-up included. Stage times come from its own log."""
+    command = [sys.executable, "-m", "svito_dist", *map(str, arguments)]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as run, watched(psutil.Process(run.pid)) as usage:
+        lines = run.communicate()[0].splitlines()
+    if run.returncode:
+        raise SystemExit(f"Failed: {' '.join(command)}")
+    for words in map(str.split, lines):
+        if len(words) == 5 and words[0].endswith(":") and words[3] == "in":
+            hours, minutes, seconds = map(int, words[4].split(":"))
+            usage.stages[words[0][:-1]] = 3600 * hours + 60 * minutes + seconds
+    return usage
+
+
+def show_ratio(work: str, ours: float, baseline: float, target: float, note: str = "") -> None:
+    verdict = "met" if baseline / ours >= target else "MISSED"
+    print(
+        f"{work}: {ours:.3f} s against {baseline:.3f} s = {baseline / ours:.2f}x (target {target:.3g}x, {verdict}). {note}",
+        flush=True,
+    )
+
+
+def require_agreement(what: str, difference: float, tolerance: float) -> None:
+    print(f"  {what}: {difference:.1e} (at most {tolerance:.0e})", flush=True)
+    if not difference <= tolerance:
+        raise SystemExit(f"The answers disagree: {what}.")

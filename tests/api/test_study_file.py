@@ -1,0 +1,79 @@
+from pathlib import Path
+
+import pytest
+
+import svito_dist as sv
+from svito_dist.api.study_file import read_study
+
+EXAMPLES = sorted((Path(__file__).parents[2] / "backtests").glob("*.toml"))
+
+TINY = """
+out = "result"
+models = ["mean", { model = "sv-poet", factors = [1, 2] }]
+[simulate]
+assets = 6
+days = 16
+bars = 78
+[cube]
+estimator = "prvm"
+[target]
+estimator = "rc"
+[backtest]
+origins = [10, 12]
+exposures = [1, inf]
+[forecast]
+model = "mean"
+"""
+
+
+def study(tmp_path, text, encoding="utf-8"):
+    (tmp_path / "study.toml").write_bytes(text.encode(encoding))
+    return tmp_path / "study.toml"
+
+
+@pytest.mark.parametrize("example", EXAMPLES, ids=lambda path: path.name)
+def test_the_examples_are_valid(example):
+    assert "backtest" in read_study(example).tables
+
+
+def test_a_study_runs_every_stage(tmp_path, client):
+    results = sv.run_study(study(tmp_path, TINY))
+    assert results["model"].values.tolist() == ["mean", "sv-poet:factors=1", "sv-poet:factors=2"]
+    assert results.sizes["day"] == 6
+    assert sv.open_cube(results.attrs["settings"]["target"]).attrs["estimator"] == "rc"
+    assert {"report.html", "summary.csv", "forecast", "market"} <= {
+        path.name for path in (tmp_path / "result").iterdir()
+    }
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_flags_work_as_loose_keys_in_a_file_saved_on_windows(tmp_path, encoding):
+    text = 'prices = "données"\r\nstamp-zone = "UTC"\r\ncalendar = "XNYS"\r\nwindow = 60\r\nworkers = 3\r\n'
+    stages = read_study(study(tmp_path, text, encoding))
+    assert stages.tables == {
+        "cube": {"prices": str(tmp_path / "données"), "stamp_zone": "UTC", "calendar": "XNYS"},
+        "backtest": {"window": 60},
+    }
+    assert (stages.out, stages.compute.workers) == (str(tmp_path / "study"), 3)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("[simulate]\n[backtest]\norigin = 5", r"In \[backtest\]: Unknown key 'origin'. Did you mean 'origins'"),
+        ("[simulate]\n[backtset]", "Unknown key 'backtset'"),
+        ('price = "x"', "Unknown key 'price'. Did you mean 'prices'"),
+        ('prices = "x"\nmatrices = "y"', "exactly one of"),
+        ('prices = "absent"', "absent"),
+        ('[simulate]\n[backtest]\nmembership = "absent.csv"', "absent.csv"),
+        ('[simulate]\n[backtest]\nmodels = ["garch"]', "Unknown model 'garch'"),
+        ("[simulate]\n[backtest]\nexposures = [0.5]", "under 1"),
+        ("[simulate]\ndays = 30\n[backtest]\norigins = [30]", "past the end"),
+        ("[simulate]\n[backtest]\norigins = [4]", "Too little history"),
+        ("prices = C:\\data", "line 1"),
+    ],
+)
+def test_mistakes_are_found_before_any_work(tmp_path, text, words):
+    with pytest.raises(sv.SvitoError, match=words):
+        sv.run_study(study(tmp_path, text))
+    assert [path.name for path in tmp_path.iterdir()] == ["study.toml"]
