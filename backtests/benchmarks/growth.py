@@ -46,6 +46,5 @@ def ten_years_of_tasks(market: Market) -> None:
     lengths = np.array([len(leg.rows) for leg in legs])
     print(f"{len(plan.days)} origins make {len(legs)} independent tasks of {lengths.min()} to {lengths.max()} days.")
     print(f"Each first reads a window of {WINDOW} days: {WINDOW / (WINDOW + lengths.mean()):.0%} of its reading.")
-    print(
-        f"At {assets} assets and rank {rank} a task reads {(WINDOW + lengths.max()) * assets * rank * 8 / 2**20:.0f} MiB."
-    )
+    size = (WINDOW + lengths.max()) * assets * rank * 8
+    print(f"At {assets} assets and rank {rank} a task reads {size / 2**20:.0f} MiB.")

@@ -21,9 +21,7 @@ def run(market: Market) -> None:
     with multiprocessing.get_context("spawn").Pool(2) as pool:
         together = sum(pool.map(multiply_rate, [size, size], chunksize=1))
     print(f"{platform.machine()}, {os.cpu_count()} cores, {psutil.virtual_memory().total / GIB:.0f} GiB")
-    print(
-        f"Matrix multiply: {peak / 1e9:.1f} GFlop/s on one thread; two processes reach {together / peak:.2f} times that."
-    )
+    print(f"Matrix multiply: {peak / 1e9:.1f} GFlop/s on one thread, {together / peak:.2f} times that on two.")
 
     returns, total = rng.standard_normal((390, size)), np.zeros((size, size))
     root, matrix = daily_root(returns, "prvm").root, returns.T @ returns + np.eye(size)

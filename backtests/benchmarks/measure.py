@@ -74,9 +74,9 @@ def svito(*arguments: Any) -> Usage:
 
 
 def show_ratio(work: str, ours: float, baseline: float, target: float, note: str = "") -> None:
-    verdict = "met" if baseline / ours >= target else "MISSED"
+    verdict = f"target {target:.3g}x, {'met' if baseline / ours >= target else 'MISSED'}"
     print(
-        f"{work}: {ours:.3f} s against {baseline:.3f} s = {baseline / ours:.2f}x (target {target:.3g}x, {verdict}). {note}",
+        f"{work}: {ours:.3f} s against {baseline:.3f} s = {baseline / ours:.2f}x ({verdict}). {note}",
         flush=True,
     )
 

@@ -18,7 +18,9 @@ def run(market: Market) -> None:
     one = market.backtest("sv-poet", workers=1)
     with watched() as usage:
         baseline, losses, risks = _literal_origin(CubeReader.open(market.cube), market.days - 1)
-    note = f"Ours is the whole command over {origins} origins. The baseline's loops are timed on {_SAMPLED_DAYS} days and 3 levels."
+    note = (
+        f"Ours is the whole command over {origins} origins. The baseline is timed on {_SAMPLED_DAYS} days and 3 levels."
+    )
     show_ratio("One origin of sv-poet", one.seconds / origins, baseline, 60, note)
     print(f"  ours: {one}; stages {one.stages}\n  baseline, without its window in memory: {usage}")
     last = sv.open_results(market.folder / "sv-poet").isel(model=0, day=-1)

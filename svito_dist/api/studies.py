@@ -29,7 +29,9 @@ def run_study(path: str | os.PathLike[str], **overrides: Any) -> xr.Dataset:
 def run_stages(stages: Stages) -> xr.Dataset:
     _check_ahead(stages)
     out = Location.of(stages.out)
-    tables = {name: {**table, "overwrite": stages.overwrite} for name, table in stages.tables.items()}
+    tables: dict[str, dict[str, Any]] = {
+        name: {**table, "overwrite": stages.overwrite} for name, table in stages.tables.items()
+    }
     testing = tables["backtest"]
     cube = testing.pop("cube", str(out / "cube.zarr"))
 

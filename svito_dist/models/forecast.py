@@ -31,7 +31,7 @@ class Forecast:
         else:
             assert self.loadings is not None
             matrix = np.zeros((len(self.loadings),) * 2)
-        if self.loadings is not None and self.loadings.size:
+        if self.loadings is not None and self.factor_covariance is not None and self.loadings.size:
             add_product(matrix, self.loadings @ self.factor_covariance, self.loadings)
         return matrix
 

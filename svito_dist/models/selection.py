@@ -54,7 +54,7 @@ def factors_that_fit(n_days: int, n_lags: int) -> int:
 
 
 def choose_lags(factor_covariances: Floats, criterion: Criterion) -> int:
-    """The order, up to 5, with the lowest criterion of the least squares fit. All orders are fitted on the same days."""
+    """The order, up to 5, with the lowest criterion of the least squares fit. All are fitted on the same days."""
     n_days, n_factors, _ = factor_covariances.shape
     longest = max((q for q in range(1, _MAX_LAGS + 1) if 3 * days_needed(n_factors, q) <= n_days), default=1)
 

@@ -88,7 +88,7 @@ def _long_start(unlimited: Floats, limits: Limits) -> Floats:
 
 def _fall_back(solver: ActiveSet, covariance: Floats, exposure: float, limits: Limits, nearby: Floats) -> Floats:
     """cvxpy's answer, sharpened by the active set where it shows which limits bind."""
-    variance = max(nearby @ covariance @ nearby, 1e-6 * covariance.diagonal().mean())
+    variance = max(float(nearby @ covariance @ nearby), 1e-6 * covariance.diagonal().mean())
     rough = solve_convex(covariance, exposure, limits, variance)
     sharp = solver.solve(exposure, solver.guess_from(rough, tolerance=1e-7))
     return rough if sharp is None else sharp

@@ -48,6 +48,9 @@ class Slurm:
     def jobs(self):
         return self.call("squeue", "--noheader", "--format", "%i").split()
 
+    def dask_sockets(self):
+        return [line for line in self.call("ss", "-Hltnp").splitlines() if "python" in line]
+
     def await_empty_queue(self):
         wait_until(lambda: not self.jobs(), "the end of the jobs", pause=0.5)
 
@@ -87,6 +90,7 @@ def test_a_cube_on_a_cluster_that_grows_over_tls(slurm, commands, study, tmp_pat
     file = cluster_file(tmp_path, max_workers=2, tls=make_certificates(tmp_path / "tls"))
     commands.start(*slurm.prefix, *SVITO, *study.cube_command(tmp_path / "cube.zarr"), "--cluster", file).finish()
     study.assert_same_cube(tmp_path / "cube.zarr")
+    assert len(list((tmp_path / "slurm-logs").glob("*.err"))) == 2
     slurm.await_empty_queue()
 
 
@@ -97,6 +101,7 @@ def test_a_job_cancelled_midway_is_replaced(slurm, commands, study, tmp_path):
     # The scheduler is in this process, so while it is stopped no further task starts, however slow scancel is.
     run.process.suspend()
     [job] = slurm.jobs()
+    assert {line.split()[3].rpartition(":")[0] for line in slurm.dask_sockets()} == {"127.0.0.1"}
     slurm.call("scancel", job)
     slurm.await_empty_queue()
     run.process.resume()

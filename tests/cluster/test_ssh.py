@@ -55,7 +55,9 @@ def test_a_study_on_two_hosts_over_tls(sshd, commands, study, tmp_path):
     file = cluster_file(tmp_path, hosts=["node", "root@node"], tls=make_certificates(tmp_path / "tls"))
     cube, results = tmp_path / "cube.zarr", tmp_path / "study"
     for words in (study.cube_command(cube), study.backtest_command(results, cube)):
-        assert "Traceback" not in commands.svito(*words, "--cluster", file).finish()
+        output = commands.svito(*words, "--cluster", file).finish()
+        assert "Traceback" not in output
+        assert "site-packages" not in output
         wait_until(lambda: not sshd.process.children(), "the end of the sessions")
     study.assert_same_cube(cube)
     study.assert_same_results(results)

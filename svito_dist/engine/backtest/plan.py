@@ -86,7 +86,7 @@ class Plan:
         history = np.array([f"{date}{digest}" for date, digest in zip(cube.days, cube.digests, strict=True)], dtype="S")
         sectors = cube.sectors or [""] * len(cube.assets)
         labels = np.array([fingerprint(*pair) for pair in zip(cube.assets, sectors, strict=True)], dtype="S")
-        result = []
+        result: list[str] = []
         for row, (day, eligible) in enumerate(zip(self.days, self.eligible, strict=True)):
             digest = hashlib.blake2b(history[self.study.window_start(day) : day + 1].tobytes())
             digest.update(labels[eligible].tobytes())

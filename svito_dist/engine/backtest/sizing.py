@@ -17,7 +17,7 @@ def split(blocks: Sequence[int], block_days: int, slots: int) -> list[range]:
     """Runs of consecutive block numbers: as long as can be while every slot gets the same number of them."""
     days = len(blocks) * block_days
     tasks = min(slots * math.ceil(days / (slots * _LONGEST_RUN)), math.ceil(days / _SHORTEST_RUN))
-    runs = []
+    runs: list[range] = []
     for _, group in groupby(enumerate(blocks), key=lambda pair: pair[1] - pair[0]):
         numbers = [number for _, number in group]
         pieces = min(len(numbers), math.ceil(tasks * len(numbers) / len(blocks)))
@@ -27,7 +27,7 @@ def split(blocks: Sequence[int], block_days: int, slots: int) -> list[range]:
 
 
 def working_bytes(study: Study, n_assets: int, last_day: int) -> int:
-    """What a task holds besides cached roots: dense matrices, and a few numbers for each asset and day in the window."""
+    """What a task holds besides cached roots: dense matrices, and a few numbers an asset and day of the window."""
     windows = {entry.window for entry in study.entries}
     matrices = 5 + 3 * len(windows) + sum(entry.model.dense_matrices for entry in study.entries)
     days = sum(min(window or last_day, last_day) for window in windows)

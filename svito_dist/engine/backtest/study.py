@@ -57,7 +57,7 @@ class Study:
         return Limits(self.limits.cap, None if groups is None else groups[assets], self.limits.bounds)
 
     def universe(self, days: range, dates: Dates, settings: CommonSettings) -> NDArray[np.int8]:
-        """(days, assets) standings, the same for all models, so by the shortest window. Checks the limits on each day."""
+        """(days, assets) standings for all models, so by the shortest window. Checks the limits on each day."""
         members = np.ones((len(days), len(self.cube.assets)), dtype=bool)
         if settings.membership is not None:
             options = TextOptions.parse({"encoding": settings.encoding, "date_order": settings.date_order})

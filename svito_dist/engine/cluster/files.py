@@ -126,7 +126,7 @@ class HostedFile(SecurableFile):
 
     @model_validator(mode="after")
     def _one_place_to_listen(self) -> Self:
-        if bool(self.host) == bool(self.interface):
+        if bool(self.host) == bool(self.interface) or self.host in ("0.0.0.0", "::"):
             raise ValueError(
                 "Give either host (this machine's address, as the workers reach it) or interface (such as eth0)."
             )

@@ -2,7 +2,9 @@
 
 import ipaddress
 import logging
+import shlex
 import socket
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -59,6 +61,20 @@ def shell_prologue(file: HostedFile) -> list[str]:
         "DASK_" + key.upper().replace(".", "__").replace("-", "_"): str(value) for key, value in WORKER_CONFIG.items()
     }
     return [*(f"export {name}={value}" for name, value in (WORKER_ENVIRONMENT | config).items()), *file.setup]
+
+
+def worker_python(file: HostedFile) -> str:
+    return shlex.quote(file.python or sys.executable)
+
+
+def own_address_flag(file: HostedFile, scheduler_host: str) -> str:
+    """Shell words that bind a worker to its machine's address on the way to the scheduler, not to every interface."""
+    # Connecting a datagram socket only picks the route; nothing is sent.
+    lookup = (
+        "import socket, sys; family, kind, _, _, peer = socket.getaddrinfo(sys.argv[1], 9, type=socket.SOCK_DGRAM)[0]; "
+        "s = socket.socket(family, kind); s.connect(peer); print(s.getsockname()[0])"
+    )
+    return f'--host "$({worker_python(file)} -c {shlex.quote(lookup)} {shlex.quote(scheduler_host)})"'
 
 
 def warn_if_unencrypted(host: str) -> None:

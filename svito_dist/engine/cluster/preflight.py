@@ -7,6 +7,7 @@ import shutil
 import uuid
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -103,10 +104,15 @@ def _check_version(client: Client) -> None:
 
 def _build() -> str:
     """The version with a hash of the source, because installs from different commits can share a version number."""
+    return f"{version.__version__} (source {_source_hash()})"
+
+
+@cache
+def _source_hash() -> str:
     digest = hashlib.blake2b(digest_size=4)
     for file in sorted(Path(version.__file__).parent.rglob("*.py"), key=Path.as_posix):
         digest.update(file.read_bytes().replace(b"\r\n", b"\n"))
-    return f"{version.__version__} (source {digest.hexdigest()})"
+    return digest.hexdigest()
 
 
 def _check_inputs(client: Client, locations: Sequence[Location]) -> None:

@@ -2,17 +2,22 @@
 
 import asyncio
 import math
-import shlex
 import shutil
 import subprocess
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 from dask_jobqueue import SLURMCluster
 
 from svito_dist.engine.cluster.files import SlurmFile
-from svito_dist.engine.cluster.hosting import WORKER_FLAGS, scheduler_options, shell_prologue, starting_scheduler
+from svito_dist.engine.cluster.hosting import (
+    WORKER_FLAGS,
+    own_address_flag,
+    scheduler_options,
+    shell_prologue,
+    starting_scheduler,
+    worker_python,
+)
 from svito_dist.errors import ClusterError
 
 _SBATCH_SECONDS = 60.0
@@ -29,6 +34,8 @@ def slurm_cluster(file: SlurmFile) -> Iterator[SLURMCluster]:
     # Workers leave shortly before SLURM would kill them, and not all at once.
     margin = min(file.walltime / 10, _LONGEST_MARGIN_SECONDS)
     flags = [*WORKER_FLAGS, "--lifetime", f"{file.walltime - margin:.0f}s", "--lifetime-stagger", f"{margin / 2:.0f}s"]
+    if file.host:
+        flags.append(own_address_flag(file, file.host))
     try:
         file.logs.mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -44,7 +51,7 @@ def slurm_cluster(file: SlurmFile) -> Iterator[SLURMCluster]:
             job_name="svito",
             job_extra_directives=list(file.directives),
             job_script_prologue=shell_prologue(file),
-            python=shlex.quote(file.python or sys.executable),
+            python=worker_python(file),
             worker_extra_args=flags,
             log_directory=str(file.logs.absolute()),
             interface=file.interface,

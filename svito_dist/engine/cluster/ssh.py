@@ -6,18 +6,29 @@ its processes running when the client is killed.
 
 import asyncio
 import shlex
-import sys
 import time
+import warnings
 from collections import deque
 from collections.abc import Iterator
 from contextlib import AsyncExitStack, contextmanager, suppress
 
-import asyncssh
 from distributed import Scheduler, SpecCluster
 
 from svito_dist.engine.cluster.files import SshFile
-from svito_dist.engine.cluster.hosting import WORKER_FLAGS, scheduler_options, shell_prologue, starting_scheduler
+from svito_dist.engine.cluster.hosting import (
+    WORKER_FLAGS,
+    host_of,
+    own_address_flag,
+    scheduler_options,
+    shell_prologue,
+    starting_scheduler,
+    worker_python,
+)
 from svito_dist.errors import ClusterError, SettingsError
+
+with warnings.catch_warnings():
+    warnings.filterwarnings("ignore", module="asyncssh")  # It names ciphers that `cryptography` has deprecated.
+    import asyncssh
 
 _LOGIN_SECONDS = 20.0
 _START_SECONDS = 120.0
@@ -45,14 +56,15 @@ def ssh_cluster(file: SshFile) -> Iterator[SpecCluster]:
 
 def worker_command(file: SshFile, scheduler: str, name: str) -> str:
     """The shell command that starts one host's workers, whose names begin with `name`."""
-    words = [file.python or sys.executable, "-m", "distributed.cli.dask_worker", scheduler, *WORKER_FLAGS]
+    words = ["-m", "distributed.cli.dask_worker", scheduler, *WORKER_FLAGS]
     words += ["--name", name, "--nthreads", "1", "--death-timeout", "60"]
     words += ["--memory-limit", str(file.memory or "auto")]
     if file.tls:
         words += ["--tls-ca-file", str(file.tls.ca), "--tls-cert", str(file.tls.certificate)]
         words += ["--tls-key", str(file.tls.key)]
     workers = file.workers or '"$(env -u OMP_NUM_THREADS nproc)"'
-    return " && ".join([*shell_prologue(file), f"exec {shlex.join(words)} --nworkers {workers}"])
+    expanded = f"--nworkers {workers} {own_address_flag(file, host_of(scheduler))}"
+    return " && ".join([*shell_prologue(file), f"exec {worker_python(file)} {shlex.join(words)} {expanded}"])
 
 
 async def _start_hosts(file: SshFile, scheduler: Scheduler, connections: AsyncExitStack) -> None:
