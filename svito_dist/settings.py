@@ -29,7 +29,7 @@ class Settings(BaseModel):
             first = error.errors()[0]
             if first["type"] == "value_error":
                 raise SettingsError(str(first["ctx"]["error"])) from None
-            key = first["loc"][0]
+            key = str(first["loc"][0])
             if first["type"] == "missing":
                 raise SettingsError(f"The setting '{key}' is required.") from None
             raise SettingsError(f"{key} = {first['input']!r} is not valid. {first['msg']}.") from None

@@ -48,7 +48,8 @@ def run_stages(stages: Stages) -> xr.Dataset:
                 build(**tables[name])
         if "target" in tables:
             testing["target"] = tables["target"].setdefault("out", str(out / "target.zarr"))
-            build_cube(**tables["cube"] | {"projection": None, "paper_scale": None} | tables["target"])
+            unset: dict[str, Any] = {"projection": None, "paper_scale": None}
+            build_cube(**tables["cube"] | unset | tables["target"])
         results = backtest(cube, stages.out, **testing)
         if "forecast" in tables:
             inherited = {key: value for key, value in testing.items() if key in CommonSettings.model_fields}

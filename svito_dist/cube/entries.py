@@ -49,7 +49,7 @@ def labelled_digest(assets: Sequence[str], present: Bools, columns: Sequence[Any
     order = sorted(np.flatnonzero(present).tolist(), key=assets.__getitem__)
     digest = hashlib.sha256(repr(([assets[index] for index in order], context)).encode())
     for values in columns:
-        digest.update(np.ascontiguousarray(values.take(order, axis=-1)))
+        digest.update(np.ascontiguousarray(values.take(order, axis=-1)).tobytes())
     return digest.hexdigest()[:24]
 
 

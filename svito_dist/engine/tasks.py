@@ -95,7 +95,7 @@ class _Run:
         for index, future in self.unfinished.items():
             # On the client's event loop, since fetching a result blocks for as long as a lost one is recomputed.
             fetch = self._fetch(index, future)
-            self._fetches[index] = asyncio.run_coroutine_threadsafe(fetch, client.loop.asyncio_loop)
+            self._fetches[index] = asyncio.run_coroutine_threadsafe(fetch, client.loop.asyncio_loop)  # type: ignore[union-attr]
 
     async def _fetch(self, index: int, future: Future) -> Any:
         try:

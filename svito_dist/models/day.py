@@ -23,7 +23,7 @@ class Day:
     def eigenvalues(self) -> Floats:
         """The non-zero eigenvalues, largest first, found at the size of the rank."""
         rows = gram_factor(self.root)
-        return np.linalg.eigvalsh((rows * self.sign) @ rows.T)[::-1]
+        return np.asarray(np.linalg.eigvalsh((rows * self.sign) @ rows.T)[::-1], dtype=float)
 
 
 def positive_variances(root: Floats, sign: Floats) -> Floats:

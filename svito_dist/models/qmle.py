@@ -41,7 +41,7 @@ def gradient(regression: Regression, coefficients: Floats) -> Floats:
 
 def _inverses(regression: Regression, coefficients: Floats) -> tuple[Floats, Floats]:
     """H^-1 and H^-1 Psi H^-1 for each day."""
-    inverse = np.linalg.inv(unvech(regression.regressors @ coefficients))
+    inverse = np.asarray(np.linalg.inv(unvech(regression.regressors @ coefficients)), dtype=float)
     return inverse, inverse @ regression.targets @ inverse
 
 

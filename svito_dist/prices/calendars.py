@@ -1,6 +1,7 @@
 """Sessions of exchanges, from exchange_calendars."""
 
 import functools
+from typing import Any
 
 import numpy as np
 
@@ -51,7 +52,7 @@ def check_calendar_covers(name: str, first: int, last: int) -> None:
             )
 
 
-def _calendar_class(name: str) -> type:
+def _calendar_class(name: str) -> Any:
     # Building a calendar takes a third of a second; its zone and bounds are attributes of the class.
     from exchange_calendars.calendar_utils import global_calendar_dispatcher
 

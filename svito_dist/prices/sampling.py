@@ -79,7 +79,7 @@ def sample_day(rows: Rows, n_assets: int, session: Session, grid: Grid) -> Sampl
         blocks.append(returns)
         fresh += seen
     returns = blocks[0] if len(blocks) == 1 else np.concatenate(blocks, axis=1)
-    traded = returns.any(axis=1)
+    traded = np.asarray(returns.any(axis=1))
     stale = np.where(traded, returns.shape[1] - fresh, 0)
     return SampledDay(returns.T, traded, open_price, close_price, stale, dropped.counts, coarse)
 

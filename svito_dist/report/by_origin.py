@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 
 from svito_dist.report.blocks import Block, Cell, Chart, Heading, Panel, Section, Table, Tone, number
 from svito_dist.report.charts import Line, line_plot
@@ -43,7 +44,7 @@ def by_origin_section(periods: Sequence[Period]) -> Section:
 def _errors(models: Sequence[str], periods: Sequence[Period], caption: str) -> Table:
     rows: dict[str, list[str | Cell]] = {model: [model] for model in models}
     for period in periods:
-        means = mean_losses(period).to_pandas().reindex(models)
+        means = pd.DataFrame(mean_losses(period).to_pandas()).reindex(models)
         for name in _LOSSES:
             lowest = means[name].min()
             for model, loss in means[name].items():
@@ -90,7 +91,7 @@ def _risk_table(period: Period) -> Table:
     rows: dict[str, list[str | Cell]] = {standing.model: [standing.model] for standing in period.by_qlike}
     for exposure in period.exposures:
         for standing in period.by_variance(exposure):
-            text = number(risk[exposure][standing.model], ".2%")
+            text = number(float(risk[exposure][standing.model]), ".2%")
             rows[standing.model].append(Cell(text, tones.get(standing.finding, "plain")))
     return Table(
         ["Model", *map(exposure_label, period.exposures)],

@@ -6,7 +6,15 @@ from itertools import cycle
 from typing import Any, Literal
 
 import numpy as np
-from bokeh.models import ColumnDataSource, DatetimeTickFormatter, FixedTicker, HoverTool, NumeralTickFormatter, Range1d
+from bokeh.models import (
+    ColumnDataSource,
+    DatetimeTicker,
+    DatetimeTickFormatter,
+    FixedTicker,
+    HoverTool,
+    NumeralTickFormatter,
+    Range1d,
+)
 from bokeh.plotting import figure
 from numpy.typing import NDArray
 
@@ -86,10 +94,10 @@ def line_plot(
     else:
         _mark_decades(plot, lines)
     if y_limits:
-        plot.y_range = Range1d(*y_limits)
+        plot.y_range = Range1d(start=y_limits[0], end=y_limits[1])
     if dated:
         plot.xaxis.formatter = DatetimeTickFormatter(days="%d %b", months="%b %Y")
-        plot.xaxis.ticker.desired_num_ticks = 4
+        plot.xaxis.ticker = DatetimeTicker(desired_num_ticks=4)
         days = np.unique(np.concatenate([line.x for line in lines])).astype("datetime64[D]")
         if len(days) <= _FEW_DAYS:
             x_ticks = [(float(day.astype("datetime64[ms]").astype(np.int64)), f"{day.item():%d %b}") for day in days]

@@ -37,7 +37,8 @@ def _table(groups: Mapping[str, Mapping[str, Any]], folded: str = "") -> Table:
     rows: list[list[str | Cell]] = []
     for title, settings in groups.items():
         if settings:
-            rows += [[title], *([name, _text(value)] for name, value in settings.items() if value is not None)]
+            rows.append([title])
+            rows.extend([name, _text(value)] for name, value in settings.items() if value is not None)
         if unset := [name for name, value in settings.items() if value is None]:
             rows.append([Cell("Not set", "quiet"), Cell(", ".join(unset), "quiet")])
     return Table(["Setting", "Value"], rows, text_columns=(0, 1), folded=folded)

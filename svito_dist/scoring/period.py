@@ -61,8 +61,10 @@ def periods(results: xr.Dataset) -> list[Period]:
     found = []
     for entry in sorted(results.attrs["origins"], key=lambda entry: entry["origin"]):
         forecasts = small.isel(day=small["day"].values >= np.datetime64(entry["first_day"]))
-        scored = np.isfinite(forecasts["loss"].sel(metric="qlike")) & np.isfinite(forecasts["risk"]).all("exposure")
-        models, days = common_ground(scored.values)
+        scored = np.isfinite(forecasts["loss"].sel(metric="qlike").values) & np.isfinite(forecasts["risk"].values).all(
+            -1
+        )
+        models, days = common_ground(scored)
         found.append(Period(int(entry["origin"]), forecasts, forecasts.isel(model=models, day=days)))
     return found
 

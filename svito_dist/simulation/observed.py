@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from svito_dist.arrays import Floats, Ints
-from svito_dist.simulation.equity import EquityMarket
-from svito_dist.simulation.paper_market import PaperMarket
+from svito_dist.simulation.equity import EquityDay, EquityMarket
+from svito_dist.simulation.paper_market import PaperDay, PaperMarket
 from svito_dist.simulation.randomness import Purpose, stream
 from svito_dist.simulation.settings import SimulateSettings
 
@@ -28,7 +28,7 @@ def observed_log_prices(settings: SimulateSettings, start: int = 0) -> Iterator[
     """In memory, days start..days - 1 as log prices (bars + 1, assets), NaN where an asset does not trade."""
     market = make_market(settings)
     first, stop = listed_days(settings)
-    days = market.days(start)
+    days: Iterator[EquityDay | PaperDay] = market.days(start)
     for index in range(start, settings.days):
         prices = with_noise(next(days).log_prices, market, index, settings.noise)
         if settings.missing:

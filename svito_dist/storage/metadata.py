@@ -22,10 +22,10 @@ def group_metadata(attrs: Mapping[str, Any]) -> bytes:
 
 
 def array_metadata(variable: Variable, layout: Layout) -> bytes:
-    import zarr
+    import zarr.codecs
 
     shape = layout.shape(variable.dims)
-    attributes = {"long_name": variable.meaning}
+    attributes: dict[str, Any] = {"long_name": variable.meaning}
     if variable.name == "day":
         attributes |= {"units": "days since 1970-01-01", "calendar": "proleptic_gregorian"}
     files: dict[str, Any] = {}

@@ -159,7 +159,10 @@ def read_array(array: xr.DataArray, settings: ImportSettings, source: str, file:
         form = f"each as {labelled[0].description}"
     else:
         assets, n_assets = labels[0] or labels[1], array.shape[day_axis - 1]
-        arrangement, form = _Arrangement(day_axis, column_order=_column_order(*labels, source)), "each a full matrix"
+        arrangement, form = (
+            _Arrangement(day_axis, column_order=_column_order(labels[0], labels[1], source)),
+            "each a full matrix",
+        )
     stack: FileStack | HeldStack
     if file is None:
         stack = HeldStack(np.array([arrangement.matrix(array, row) for row in range(n_days)]))

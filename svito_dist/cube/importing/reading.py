@@ -82,7 +82,7 @@ def _days(
                 f"{returns.path}. Add dates to the matrices, or give returns for the same days, oldest first."
             )
         return returns.days, ("The matrices have no dates, and take those of the returns, row by row.",)
-    days = np.busday_offset(settings.first_day or _FIRST_DAY, np.arange(n_days), roll="forward")
+    days = np.busday_offset(np.datetime64(settings.first_day or _FIRST_DAY), np.arange(n_days), roll="forward")
     return days, (f"The matrices have no dates. They are taken as oldest first, on weekdays from {days[0]}.",)
 
 

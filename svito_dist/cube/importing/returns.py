@@ -24,7 +24,8 @@ class Returns:
 
     def aligned(self, days: Dates, assets: Sequence[str]) -> Floats:
         """In the matrices' order, by label where this file has labels and else by position. NaN where it has none."""
-        rows = self._places("day", None if self.days is None else self.days.astype(str), days.astype(str), axis=0)
+        own_days = None if self.days is None else self.days.astype(str).tolist()
+        rows = self._places("day", own_days, days.astype(str).tolist(), axis=0)
         columns = self._places("asset", self.assets, assets, axis=1)
         padded = np.pad(self.values, (0, 1), constant_values=np.nan)
         return padded[np.ix_(rows, columns)]
@@ -45,8 +46,9 @@ class Returns:
                 f"Label the {noun}s alike in both."
             )
         for place, label in enumerate(own):
-            versions = self.values.take([place, index[label]], axis) if place != index[label] else None
-            if versions is not None and not np.array_equal(*np.moveaxis(versions, axis, 0), equal_nan=True):
+            if place != index[label] and not np.array_equal(
+                self.values.take(place, axis), self.values.take(index[label], axis), equal_nan=True
+            ):
                 raise DataError(f"{self.path} has the {noun} {label} twice, with different returns. Remove one.")
         return places
 
@@ -82,7 +84,9 @@ def _from_table(path: str, settings: ImportSettings) -> Returns:
         )
         places = (rows * len(assets) + columns)[:, None]
         values = scatter(table, places, table.numbers([value_column]), len(keys) * len(assets))
-        return Returns(path, values.reshape(len(keys), -1), None if day.dates is None else keys, assets)
+        return Returns(
+            path, values.reshape(len(keys), -1), None if day.dates is None else keys.astype("datetime64[D]"), assets
+        )
     values = table.numbers(day.others)
     if day.numbers is not None:
         values = values[np.argsort(day.numbers, kind="stable")]

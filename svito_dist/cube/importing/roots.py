@@ -46,7 +46,7 @@ def check_matrix(matrix: Floats, assets: Sequence[str], where: str, *, allow_neg
             "the variance of {} is negative. Write a missing value as NaN. If the estimator gave it, pass "
             "--projection to set negative eigenvalues to 0, or --no-projection to keep the matrix as it is.",
         )
-    block, names = matrix[np.ix_(traded, traded)], [assets[index] for index in np.flatnonzero(traded)]
+    block, names = matrix[np.ix_(traded, traded)], [assets[index] for index in np.flatnonzero(traded).tolist()]
     refuse(np.isnan(block), names, "the covariance of {} is missing, though both have a variance. Fill it in.")
     scale = np.sqrt(np.abs(variances[traded]))
     refuse(

@@ -30,7 +30,7 @@ class Finding:
 
     @classmethod
     def of(cls, checked: Checked, assets: Sequence[str]) -> "Finding":
-        names = [assets[index] for index in np.flatnonzero(checked.traded)]
+        names = [assets[index] for index in np.flatnonzero(checked.traded).tolist()]
         by_name = checked.block[np.argsort(names)] if names else checked.block
         variances = np.abs(np.diag(checked.block))
         return cls(

@@ -99,4 +99,10 @@ def _assemble(
         )
     places = (days[:, None] * len(assets) + first) * len(assets) + second
     stack = HeldStack(scatter(table, places, values, size).reshape(shape))
-    return Matrices(stack, len(assets), None if day.dates is None else keys, assets, f"{table.layout}; {form}")
+    return Matrices(
+        stack,
+        len(assets),
+        None if day.dates is None else keys.astype("datetime64[D]"),
+        assets,
+        f"{table.layout}; {form}",
+    )

@@ -121,7 +121,7 @@ def _dial(file: SchedulerFile) -> Client:
     if "://" not in address:
         address = f"{'tls' if security.require_encryption else 'tcp'}://{address}"
     encrypted = address.startswith(("tls://", "wss://"))
-    if encrypted and not security.tls_client_cert:
+    if encrypted and not security.get_tls_config_for_role("client")["cert"]:
         raise SettingsError(f"{address} needs a certificate. Use --cluster with a [tls] table, as in cluster/tls.toml.")
     if security.require_encryption and not encrypted:
         raise SettingsError(f"TLS is set up, but {address} does not use it. Write the address as tls://host:port.")

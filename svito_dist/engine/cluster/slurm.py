@@ -63,7 +63,7 @@ def slurm_cluster(file: SlurmFile) -> Iterator[SLURMCluster]:
         _try_job(cluster.job_script())
         # Tasks run for minutes, so any that waits is worth a worker.
         cluster.adapt(minimum=file.min_workers, maximum=file.max_workers, target_duration="100ms", wait_count=30)
-        replacing = asyncio.run_coroutine_threadsafe(_replace_lost_jobs(cluster), cluster.loop.asyncio_loop)
+        replacing = asyncio.run_coroutine_threadsafe(_replace_lost_jobs(cluster), cluster.loop.asyncio_loop)  # type: ignore[union-attr]
         try:
             yield cluster
         finally:

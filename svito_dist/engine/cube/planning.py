@@ -58,8 +58,8 @@ def choose_method(settings: CubeSettings, spacing: Spacing) -> Method:
         spacing, step = replace(spacing, step=interval), interval
     if step is not None and interval < step:
         raise SettingsError(
-            f"--interval {settings.interval} is finer than the prices, which begin {interval_text(step)} apart, so most "
-            f"returns would be 0. Give {interval_text(step)} or a multiple, or a later --start if they get finer."
+            f"--interval {settings.interval} is finer than the prices, which begin {interval_text(step)} apart, so "
+            f"most returns would be 0. Give {interval_text(step)} or a multiple, or a later --start if they get finer."
         )
     if step is not None and interval % step and spacing.are_bars:
         raise SettingsError(
