@@ -9,7 +9,7 @@ from svito_dist.arrays import Floats, Ints
 from svito_dist.models import har
 from svito_dist.models.forecast import Forecast, Model
 from svito_dist.models.history import History
-from svito_dist.models.linalg import ROWS_A_STEP, add_product, leading_eigenpairs, rescale, times
+from svito_dist.models.linalg import ROWS_A_STEP, add_squares, leading_eigenpairs, mirror, rescale, times
 from svito_dist.models.running_sums import inverse_deviations
 from svito_dist.models.sample import sample_blocks
 from svito_dist.models.selection import Count, choose_factors
@@ -47,7 +47,8 @@ class SvPoetDynamic(Model):
 
         residual = history.mixture({(history.n_days, decay): 1.0}, "correlation")
         values, vectors = leading_eigenpairs(lambda columns: times(residual, columns), history.n_assets, n_factors)
-        add_product(residual, -vectors * values, vectors)
+        add_squares(residual, vectors.T, -values)
+        mirror(residual)
         portfolios, loadings = vectors / usual[:, None], vectors * usual[:, None]
 
         products = history.products(portfolios)
