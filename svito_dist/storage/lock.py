@@ -50,7 +50,7 @@ def locked(location: Location) -> Iterator[None]:
     if location.is_file():
         raise StoreError(f"{location} is a file, and an output is a folder. Choose another output.")
     folder = location / PRIVATE / LOCK
-    made_here = [place for place in [location] if not place.exists()]
+    made_here = [] if location.exists() else [location]
     claim = _Claim(str(location), socket.gethostname(), _machine(), os.getpid(), _start_time(psutil.Process()))
     file = folder / uuid.uuid4().hex
     stop, lost = threading.Event(), threading.Event()
@@ -66,7 +66,8 @@ def locked(location: Location) -> Iterator[None]:
         # A claim that cannot be removed goes stale by itself, and must not hide the error that ended the run.
         with suppress(StoreError):
             file.remove()
-        if location.is_local:
+        # A run that was refused leaves the folders, since the other may be about to write its claim there.
+        if location.is_local and renewer.ident is not None:
             with suppress(OSError):
                 for place in [folder, folder.parent, *made_here]:
                     Path(place.path).rmdir()
@@ -91,7 +92,10 @@ def _claims(folder: Location) -> list[str]:
 
 
 def _clear_if_dead(file: Location, mine: _Claim) -> None:
-    other = _read(file)
+    try:
+        other = _read(file)
+    except FileNotFoundError:
+        return  # Its run has stepped back, and may claim again under the same name at any moment.
     if other is not None:
         # A claim under another path is a copy, or the same folder mounted twice: only watching tells which.
         if other.machine == mine.machine and (other.output == mine.output or not _is_running(other)):
@@ -107,9 +111,10 @@ def _clear_if_dead(file: Location, mine: _Claim) -> None:
 
 
 def _read(file: Location) -> _Claim | None:
+    """None if the file is not a claim."""
     try:
         return _Claim(**json.loads(file.read_bytes()))
-    except (FileNotFoundError, ValueError, TypeError):
+    except (ValueError, TypeError):
         return None
 
 
@@ -128,10 +133,11 @@ def _is_renewed(file: Location, claim: _Claim) -> bool:
         "Found a lock from %s. Waiting up to %.0f s to see whether that run is alive.", claim.host, SILENCE_SECONDS
     )
     deadline = time.monotonic() + SILENCE_SECONDS
-    while time.monotonic() < deadline:
-        time.sleep(RENEW_SECONDS / 4)
-        if (now := _read(file)) != claim:
-            return now is not None
+    with suppress(FileNotFoundError):
+        while time.monotonic() < deadline:
+            time.sleep(RENEW_SECONDS / 4)
+            if (now := _read(file)) != claim:
+                return now is not None
     return False
 
 

@@ -67,6 +67,25 @@ def test_a_run_whose_lock_was_taken_does_not_report_success(tmp_path, monkeypatc
             time.sleep(0.02)
 
 
+def test_a_claim_that_was_withdrawn_and_made_again_is_respected(tmp_path, monkeypatch):
+    monkeypatch.setattr(lock, "RENEW_SECONDS", 3600)
+    read = lock._read
+
+    def withdrawn_just_then(file):
+        monkeypatch.setattr(lock, "_read", read)
+        claim = file.read_bytes()
+        file.remove()
+        try:
+            return read(file)
+        finally:
+            file.write_bytes(claim)
+
+    with locked(Location.of(tmp_path)):
+        monkeypatch.setattr(lock, "_read", withdrawn_just_then)
+        with pytest.raises(StoreError, match="another run"), locked(Location.of(tmp_path)):
+            pass
+
+
 def test_of_runs_that_start_together_exactly_one_goes_ahead(tmp_path):
     start, decided = threading.Barrier(6), threading.Barrier(6)
 
