@@ -112,7 +112,7 @@ def _open(file: ClusterFile, stack: ExitStack) -> Client:
 
 def _require(module: str, *, extra: str) -> None:
     if importlib.util.find_spec(module) is None:
-        raise ClusterError(f"This cluster needs {module}. Install the '{extra}' extra: pip install '.[{extra}]'.")
+        raise ClusterError(f"This cluster needs the {extra} extra: pip install 'svito-dist[{extra}]'.")
 
 
 def _dial(file: SchedulerFile) -> Client:

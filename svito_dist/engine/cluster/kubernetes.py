@@ -25,7 +25,7 @@ def kubernetes_cluster(file: KubernetesFile) -> Iterator[KubeCluster]:
         cluster = KubeCluster(
             custom_cluster_spec=str(file.manifest), namespace=file.namespace, resource_timeout=file.wait, quiet=True
         )
-    except (OSError, RuntimeError, ValueError) as error:
+    except Exception as error:  # The operator's client, its HTTP library and the YAML parser share no narrower class.
         raise ClusterError(
             f"Kubernetes did not start the cluster: {error}. Check that `kubectl get daskclusters` works."
         ) from error
