@@ -19,8 +19,12 @@ class BadCell(Exception):
     """A cell that cannot be read, raised by code that sees a column but not the file around it."""
 
     def __init__(self, row: int, value: object, problem: str) -> None:
-        super().__init__(f"{value!r} {problem}")
+        # Dask pickles an error together with the one that it replaced, and unpickling calls this with `args`.
+        super().__init__(row, value, problem)
         self.row = int(row)
+
+    def __str__(self) -> str:
+        return f"{self.args[1]!r} {self.args[2]}"
 
 
 @dataclass(frozen=True)
