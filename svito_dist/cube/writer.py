@@ -156,7 +156,7 @@ class CubeWriter:
         daily = [*computed_variables(self.dense), *OVERNIGHT_VARIABLES]
         self.store.finish(Manifest(layout, facts), daily, whole, {**attrs, **summary, "suspected_splits": n_splits})
         if n_splits:
-            log.warning("%d overnight moves look like unadjusted splits, and are flagged; see `svito info`.", n_splits)
+            log.warning("Overnight moves flagged as likely unadjusted splits: %d. See `svito info`.", n_splits)
 
     @property
     def _days(self) -> Days:

@@ -19,7 +19,8 @@ def check_calendar(name: str) -> str:
 
     known = {code.upper(): code for code in exchange_calendars.get_calendar_names()}
     if name.upper() not in known:
-        raise ValueError(unknown_name("calendar", name.upper(), exchange_calendars.get_calendar_names(False)))
+        unknown = unknown_name("calendar", name.upper(), exchange_calendars.get_calendar_names(False))
+        raise ValueError(f"{unknown} For another exchange, give --hours and --timezone.")
     return str(exchange_calendars.resolve_alias(known[name.upper()]))
 
 

@@ -44,6 +44,12 @@ def covered_sessions(records: np.ndarray, market: Market, spacing: Spacing, inte
     return sessions
 
 
+def holds_two_sessions(record: np.void) -> bool:
+    """Whether a day has stamps in its first and last hour, and between them a gap too long for a lunch break."""
+    seen = np.flatnonzero(np.unpackbits(record["minutes"]))
+    return bool(seen[0] < 60 and seen[-1] >= 23 * 60 and np.diff(seen).max() > _BREAK_MINUTES[1])
+
+
 def _lunch_break(minutes: Bools, step: int) -> tuple[int, int] | None:
     """The last minute before and the first after the longest gap, if trading is long and steady on both sides."""
     seen = np.flatnonzero(minutes)

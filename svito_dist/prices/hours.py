@@ -82,13 +82,18 @@ def parse_hours(text: str) -> Session:
     """Clock times from the midnight that starts the day of the close, so an overnight session opens below zero."""
     times: list[int] = []
     for part in re.split(r"[,;]", text):
-        match = re.fullmatch(rf"\s*{_CLOCK}\s*-\s*{_CLOCK}\s*", part)
+        match = re.fullmatch(rf"\s*{_CLOCK}\s*[-–]\s*{_CLOCK}\s*", part)
         numbers = [int(group or 0) for group in match.groups()] if match else []
         pair = [hour * HOUR + minute * MINUTE + second * SECOND for hour, minute, second in _threes(numbers)]
         if not pair or max(pair) > DAY:
             raise ValueError(
                 f"Cannot read the hours '{text}'. Write them as 09:30-16:00, with a lunch break as "
                 "09:30-11:30,13:00-15:00, around the clock as 00:00-24:00, or overnight as 18:00-17:00."
+            )
+        if match and len(match[4]) == 1 and HOUR <= pair[1] < pair[0] < 12 * HOUR:
+            raise ValueError(
+                f"The hours '{text}' seem to be on a 12-hour clock. Write the close as "
+                f"{clock_text(pair[1] + DAY // 2)}, or as {clock_text(pair[1])} if it really is the next morning."
             )
         for time in pair:
             while times and time <= times[-1]:

@@ -1,8 +1,10 @@
 """Find the price files behind paths, folders and patterns."""
 
 import logging
+import os
 import re
-from collections.abc import Iterable
+import unicodedata
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
@@ -41,8 +43,7 @@ def find_sources(
     paths: PathLike | Iterable[PathLike], options: ReadOptions | None = None, *, exclude: Iterable[PathLike] = ()
 ) -> list[Source]:
     """Every price file at or under `paths`, once each and sorted. `exclude` names other inputs, such as sectors."""
-    several = isinstance(paths, Iterable) and not isinstance(paths, str)
-    given = [absolute(path) for path in (cast(Iterable[PathLike], paths) if several else [cast(PathLike, paths)])]
+    given = _paths(paths)
     if not given:
         raise DataError("No prices were given. Name a file, a folder or a pattern such as 'prices/*.csv'.")
     excluded = {absolute(path) for path in exclude}
@@ -57,10 +58,23 @@ def find_sources(
         _refuse_mixtures(meanings)
     sources = []
     for path, meaning in meanings.items():
-        info = files[path]
-        signature = fingerprint(info["size"], info.get("ETag") or info.get("mtime"), meaning.asset)
-        sources.append(Source(path, meaning.asset, signature, info["size"], meaning.day))
+        info, asset = files[path], unicodedata.normalize("NFC", meaning.asset)
+        signature = fingerprint(info["size"], info.get("ETag") or info.get("mtime"), asset)
+        sources.append(Source(path, asset, signature, info["size"], meaning.day))
     return sources
+
+
+def _paths(given: object) -> list[str]:
+    several = isinstance(given, Iterable) and not isinstance(given, str | Mapping)
+    paths = []
+    for path in cast(Iterable[object], given) if several else [given]:
+        if not isinstance(path, str | os.PathLike):
+            raise DataError(
+                f"Prices are paths, or one pandas DataFrame or Series, and not a {type(given).__name__} such as this. "
+                "Join a list of DataFrames, or a dict of them by asset, with pandas.concat."
+            )
+        paths.append(absolute(path))
+    return paths
 
 
 def _refuse_mixtures(meanings: dict[str, PathMeaning]) -> None:

@@ -65,7 +65,7 @@ def test_hours_belong_to_the_day_of_the_close(text, hours):
     assert parse_hours(Market().describe(parse_hours(text))) == parse_hours(text)
 
 
-@pytest.mark.parametrize("text", ["930-1600", "09:30", "09:30-25:00", "09:00-12:00,11:00-15:00", ""])
+@pytest.mark.parametrize("text", ["930-1600", "09:30", "09:30-25:00", "09:00-12:00,11:00-15:00", "", "9:30-4:00"])
 def test_bad_hours_are_refused(text):
     with pytest.raises(ValueError, match="hours"):
         parse_hours(text)

@@ -51,7 +51,7 @@ _SHOWN_LAYOUTS = 5
 
 
 def build_cube(
-    prices: PathLike | Iterable[PathLike] | pd.DataFrame,
+    prices: PathLike | Iterable[PathLike] | pd.DataFrame | pd.Series,
     out: PathLike,
     *,
     overwrite: bool = False,
@@ -75,7 +75,7 @@ def build_cube(
     limits.check_interval(chosen)
     location, options = Location.of(out), chosen.read_options
     rows: Sequence[Source] | PriceRows
-    if isinstance(prices, pd.DataFrame):
+    if isinstance(prices, pd.DataFrame | pd.Series):
         rows = read_frame(prices, options)
     else:
         rows = find_sources(prices, options, exclude=[chosen.sectors] if chosen.sectors else [])
@@ -116,7 +116,10 @@ class _Run:
         spacing = self._spacing(inputs, records, assets, stored, self.scratch / "spacing.json")
         method = planning.choose_method(self.settings, spacing)
         plans = planning.plan_days(records, market, method, len(assets))
-        notes += planning.stamp_warning(records, plans, spacing) + planning.hours_warning(plans, market)
+        if self.settings.stamp is None:
+            notes += planning.stamp_warning(records, plans, spacing)
+        if not market.has_hours:
+            notes += planning.midnight_warning(records) + planning.hours_warning(plans)
         notes += _sector_notes(sectors, assets)
         hours = planning.describe_hours([plan.session for plan in plans], market)
         log.info("%s\n%s", planning.describe_method(method), hours)
@@ -154,9 +157,7 @@ class _Run:
         inputs.parse_new(Wanted(first, last, np.array(sorted(stored.digests), np.int64)))
         inventory = take_inventory(inputs.surveys(), self.settings.market, first, last)
         for layout, files in sorted(inventory.layouts.most_common(_SHOWN_LAYOUTS)):
-            log.info(
-                "Read %s: %s", f"{files:,} {'file' if files == 1 else 'files'}" if sources else "a DataFrame", layout
-            )
+            log.info("Read %s%s", f"{files:,} {'file' if files == 1 else 'files'}: " if sources else "a ", layout)
         if (others := len(inventory.layouts) - _SHOWN_LAYOUTS) > 0:
             log.info("Other files have %s more layouts.", f"{others:,}")
         if inventory.unreadable:

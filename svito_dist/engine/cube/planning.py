@@ -8,13 +8,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from svito_dist.engine.cube.inventory import daily_data
+from svito_dist.engine.cube.inventory import counted_days, daily_data
 from svito_dist.engine.cube.limits import check_grid
 from svito_dist.engine.cube.realized_stage import DayPlan, Method
 from svito_dist.engine.cube.settings import CubeSettings
 from svito_dist.errors import DataError, SettingsError
 from svito_dist.prices.clocks import DAY, MINUTE
-from svito_dist.prices.coverage import covered_sessions
+from svito_dist.prices.coverage import covered_sessions, holds_two_sessions
 from svito_dist.prices.hours import Market, Session, session_length
 from svito_dist.prices.intervals import Spacing, interval_text, parse_interval
 from svito_dist.prices.rows import Style
@@ -116,23 +116,34 @@ def describe_method(method: Method) -> str:
 
 
 def stamp_warning(records: np.ndarray, plans: Sequence[DayPlan], spacing: Spacing) -> list[str]:
-    """Bars that start a step after the open and last until the close are most likely stamped at their end."""
+    """Bars whose stamps run exactly to the close may be stamped at their end. An auction may add one at the open."""
     if spacing.style != Style.START_BAR or spacing.step is None:
         return []
     opens, closes = np.array([(plan.session[0][0], plan.session[-1][1]) for plan in plans]).T
-    if ((records["earliest"] == opens + spacing.step) & (records["latest"] == closes)).mean() <= 0.5:
+    if (np.isin(records["earliest"] - opens, (0, spacing.step)) & (records["latest"] == closes)).mean() <= 0.5:
         return []
     return [
-        "The bars were taken as stamped at their start, but on most days the first is stamped one bar after the open "
-        "and the last at the close. If they are stamped at their end, give --stamp end."
+        "The bars were taken as stamped at their start, but on most days the last is stamped at the close, and so is "
+        "left out. If they are stamped at their end, give --stamp end; if not, --stamp start ends this warning."
     ]
 
 
-def hours_warning(plans: Sequence[DayPlan], market: Market) -> list[str]:
+def midnight_warning(records: np.ndarray) -> list[str]:
+    """Without hours, days change at midnight, which cuts a session that runs across it: Sydney's in UTC, say."""
+    cut = [record["day"] for record in records if holds_two_sessions(record)]
+    if not cut:
+        return []
+    return [
+        f"On {counted_days(cut)} the prices run across midnight and pause for hours in between, so each of these days "
+        "joins parts of two sessions and the move between them. Give --calendar, or --hours with --timezone."
+    ]
+
+
+def hours_warning(plans: Sequence[DayPlan]) -> list[str]:
     """Hours taken from the data should be about as long each day, or the days' variances are not comparable."""
     lengths = np.array([session_length(plan.session) for plan in plans])
     uneven = np.abs(lengths / np.median(lengths) - 1) > 0.1
-    if market.has_hours or uneven.sum() <= max(2, len(plans) // 20):
+    if uneven.sum() <= max(2, len(plans) // 20):
         return []
     return [
         f"The hours that the data covers differ from the usual on {uneven.sum():,} of {len(plans):,} days, and each "

@@ -65,7 +65,7 @@ class CubeSettings(ReadOptions):
     @field_validator("calendar")
     @classmethod
     def _calendar(cls, name: str | None) -> str | None:
-        return name and check_calendar(name)
+        return None if name is None else check_calendar(name)
 
     @field_validator("hours")
     @classmethod

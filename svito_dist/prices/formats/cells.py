@@ -1,6 +1,7 @@
 """What a single cell of text looks like. This is for samples: whole columns go through `numerals` and `stamps`."""
 
 import re
+import unicodedata
 from typing import Literal
 
 from svito_dist.prices.formats.dates import DATE_PATTERN, TIME_PATTERN
@@ -22,6 +23,7 @@ _DATETIME_NUMBER = re.compile(
 
 def tidy(cell: str) -> str:
     """Without padding, or the wrappers that keep a spreadsheet from eating zeros: ="000001" and '000001."""
+    cell = unicodedata.normalize("NFC", cell)  # macOS stores an accent apart from its letter
     if cell.isalnum():
         return cell
     cell = cell.strip(PADDING)

@@ -17,6 +17,7 @@ from svito_dist.prices.ticks import Stamp
 _EDGE = 6  # a column of stamps with a name that we do not know is among the first, or (as pandas' index) the last
 _MANY_COLUMNS = 24
 _TICKERS = ("DT", "TS", "T", "DAY")  # names of time columns, but also of companies
+_INDEX_NAMES = ("index", "unnamed: 0", "minute")  # may number the rows, or hold their stamps
 _DATE_NAME = re.compile("dat|day|дата|日", re.IGNORECASE)
 _MIDNIGHT = re.compile(r".*[ T](0?0:00(:00(\.0+)?)?|12:00(:00)? ?AM) ?(Z|UTC|[-+][\d:]+)?")
 _NO_DATE = re.compile(r"(1899-12-3[01]|1900-01-01|1970-01-01)[ T].*")
@@ -88,7 +89,7 @@ def _candidates(sheet: Sheet) -> dict[int, Look]:
         role, rank = meaning_of(name)
         if role in TIME_ROLES:
             ranks[column] = (TIME_ROLES.index(role), rank)
-        elif not role and (column < _EDGE or column >= width - 2):
+        elif (not role or name.lower() in _INDEX_NAMES) and (column < _EDGE or column >= width - 2):
             ranks[column] = (len(TIME_ROLES), column)
 
     looks: dict[int, Look] = {}

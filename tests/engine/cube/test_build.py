@@ -209,6 +209,7 @@ def test_the_estimators_options_reach_the_cube(tmp_path):
         ({"stamp_zone": "UTC"}, "--timezone"),
         ({"start": "03/04/2025"}, "2025-05-12"),
         ({"start": "2026-01-01"}, "run from 2025-03-03"),
+        ({"calendar": ""}, "Unknown calendar"),
         ({"calender": "XNYS"}, "Did you mean 'calendar'"),
     ],
 )
@@ -230,3 +231,23 @@ def test_a_few_prices_do_not_overrule_the_interval(tmp_path):
     table = pd.DataFrame({"time": stamps, "symbol": "AAA", "price": [10, 10.1, 10.3, 10.2]})
     cube = build_cube(table, tmp_path / "cube.zarr", hours="09:30-09:40", interval="5min")
     assert cube["covariance"].values.item() == pytest.approx((np.diff(np.log([10, 10.1, 10.2])) ** 2).sum())
+
+
+def test_a_series_is_read_and_other_objects_are_not_taken_for_paths(tmp_path):
+    table = bar_table(days=DAYS[:1])
+    cube = build_cube(table.set_index(["time", "symbol"])["close"], tmp_path / "cube.zarr")
+    assert cube["asset"].values.tolist() == ["AAA", "BBB", "CCC"]
+    for prices in ({"AAA": table}, [table], None):
+        with pytest.raises(DataError, match=r"pandas\.concat"):
+            build_cube(prices, tmp_path / "other.zarr")
+
+
+def test_end_stamps_after_an_opening_auction_are_suspected(tmp_path):
+    table = bar_table(days=DAYS[:1], hours=(("09:30", "11:35"), ("13:05", "15:05")))
+    assert "--stamp end" in build_cube(table, tmp_path / "a.zarr", calendar="XSHG").attrs["notes"][0]
+    assert not build_cube(table, tmp_path / "b.zarr", calendar="XSHG", stamp="start").attrs["notes"]
+
+
+def test_a_session_cut_at_midnight_is_reported(tmp_path):
+    table = bar_table(days=DAYS[:2], hours=(("23:00", "29:00"),))
+    assert "(2025-03-04) the prices run across midnight" in build_cube(table, tmp_path / "a.zarr").attrs["notes"][0]

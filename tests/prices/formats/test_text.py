@@ -4,6 +4,7 @@ import bz2
 import gzip
 import io
 import lzma
+import pickle
 import zipfile
 
 import pyarrow as pa
@@ -177,3 +178,15 @@ def test_separator_and_header_can_be_given(tmp_path):
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 def test_read_text(tmp_path, encoding):
     assert read_text(write(tmp_path, 'out = "étude"\r\n'.encode(encoding))) == 'out = "étude"\n'
+
+
+def test_a_refusal_can_travel_from_a_worker_with_its_cause(tmp_path):
+    with pytest.raises(DataError, match="line 3") as caught:
+        read(tmp_path, CLEAN.replace("7.25", "7.2x5"))
+    cause = caught.value.__context__
+    assert str(pickle.loads(pickle.dumps(cause))) == str(cause)
+
+
+def test_accents_are_one_name_however_they_are_composed(tmp_path):
+    assert read(tmp_path, CLEAN.replace("NA", "Nestle\u0301")).assets[0] == "Nestlé"
+    assert read(tmp_path, "time,price\n2024-01-16 09:30,2.5\n", "Nestle\u0301.csv").assets == ("Nestlé",)

@@ -148,6 +148,9 @@ def test_frames_of_other_types(tmp_path):
         long.astype(str),
         wide.convert_dtypes(),
         wide.astype(object),
+        wide.rename_axis(None).reset_index(),
+        wide.rename_axis("Unnamed: 0").reset_index().astype(str),
+        split.rename(columns={"time": "minute"}),
     ):
         assert triples(read_frame(frame)) == expected(wide)
 
