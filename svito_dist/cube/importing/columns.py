@@ -1,5 +1,6 @@
 """Reading tables whose rows belong to days: which columns say the day, and where each value goes."""
 
+import logging
 import re
 from dataclasses import dataclass, replace
 
@@ -7,8 +8,11 @@ import numpy as np
 
 from svito_dist.arrays import Dates, Floats, Ints
 from svito_dist.errors import DataError
+from svito_dist.prices.formats.cells import is_total, look_of, stamp_look
 from svito_dist.prices.options import TextOptions
 from svito_dist.prices.table import TextTable, read_table
+
+log = logging.getLogger(__name__)
 
 _DAY_NAMES = {"date", "day", "time", "timestamp", "datetime", "datum"}
 _HIGHEST_FIRST_NUMBER = 5000
@@ -20,8 +24,56 @@ def read_numbers(path: str, options: TextOptions) -> TextTable:
     names = [cell for cell in table.rows[0] if cell]
     counting = len(names) > 1 and names == [str(number) for number in range(len(names))]
     if table.header is None and options.header_line is None and counting and len(table.rows) > 1:
-        return replace(table, header=tuple(table.rows[0]), rows=table.rows[1:], lines=table.lines[1:])
-    return table
+        table = replace(table, header=tuple(table.rows[0]), rows=table.rows[1:], lines=table.lines[1:])
+    return _without_remarks(table)
+
+
+def _date_column(table: TextTable) -> int | None:
+    # Beyond the first few, columns are values: a table may have millions of them.
+    columns = range(table.width)
+    named = [column for column in columns if table.names[column].lower() in _DAY_NAMES] if table.header else []
+    return next((column for column in [*named, *columns[:4], *columns[-1:]] if table.holds_dates(column)), None)
+
+
+def _without_remarks(table: TextTable) -> TextTable:
+    """Leave out footers, rows of units and totals. Any other row with numbers and without its date is refused later."""
+    dated = _date_column(table)
+
+    def is_remark(row: list[str]) -> bool:
+        key = row[dated or 0]
+        if key[:1].isdigit() or stamp_look(key) in ("number", "date", "datetime"):
+            return False
+        if dated is not None and is_total(key or row[0]):
+            return True
+        looks = set(map(look_of, row))
+        return "text" in looks and "number" not in looks
+
+    kept = [index for index, row in enumerate(table.rows) if not is_remark(row)]
+    if len(kept) in (0, len(table.rows)):
+        return table
+    first, *more = sorted(set(table.lines).difference(table.lines[index] for index in kept))
+    others = f", and {len(more):,} more" if more else ""
+    log.warning("%s, line %d%s: left out, as a remark or a total.", table.path, first, others)
+    return replace(table, rows=[table.rows[index] for index in kept], lines=[table.lines[index] for index in kept])
+
+
+def without_words(table: TextTable, columns: list[int]) -> list[int]:
+    """Those of `columns` that are left when named ones with words and never a number, such as notes, are left out."""
+
+    def is_worded(column: int) -> bool:
+        cells = (row[column] for row in table.rows)
+        never_number = not any(look_of(cell) == "number" for cell in cells)
+        return never_number and any(look_of(row[column]) == "text" for row in table.rows)
+
+    worded = set(filter(is_worded, columns)) if table.header else set()
+    if len(worded) in (0, len(columns)):
+        return columns
+    log.warning("%s: left out %s, for holding no numbers.", table.path, ", ".join(map(table.label, sorted(worded)[:9])))
+    return [column for column in columns if column not in worded]
+
+
+def named_like(table: TextTable, columns: list[int], pattern: re.Pattern[str]) -> list[int]:
+    return [column for column in columns if table.header and pattern.fullmatch(table.header[column].lower())]
 
 
 @dataclass(frozen=True)
@@ -36,11 +88,8 @@ class DayColumns:
     def of(cls, table: TextTable) -> "DayColumns":
         others = list(range(table.width))
         header = [name.lower() for name in table.header or [""] * table.width]
-        # Beyond the first few, columns are values: a table may have millions of them.
-        named = [column for column in others if header[column] in _DAY_NAMES]
-        dated = next((column for column in [*named, *others[:4], *others[-1:]] if table.holds_dates(column)), None)
         dates = numbers = None
-        if dated is not None:
+        if (dated := _date_column(table)) is not None:
             others.remove(dated)
             dates = table.dates(dated)
             if np.isnat(dates).any():
@@ -79,6 +128,11 @@ def _whole_numbers(table: TextTable, column: int) -> Ints | None:
     if all(cell.isascii() and cell.isdigit() and len(cell) < 19 for cell in cells):
         return np.array(cells).astype(np.int64)
     return None
+
+
+def holds_fractions(table: TextTable, column: int) -> bool:
+    """Tells values from assets that go by number."""
+    return table.holds_numbers(column) and not all(cell.isdigit() for cell in table.column(column))
 
 
 def codes(names: list[str]) -> tuple[tuple[str, ...], Ints]:

@@ -1,16 +1,28 @@
 """Daily open-to-close returns to go with imported matrices."""
 
+import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from svito_dist.arrays import Dates, Floats, Ints
 from svito_dist.cube.importing.arrays import ArrayFile
-from svito_dist.cube.importing.columns import DayColumns, check_named, codes, read_numbers, scatter
+from svito_dist.cube.importing.columns import (
+    DayColumns,
+    check_named,
+    codes,
+    holds_fractions,
+    named_like,
+    read_numbers,
+    scatter,
+    without_words,
+)
 from svito_dist.cube.importing.settings import ImportSettings
 from svito_dist.errors import DataError
 from svito_dist.storage.location import Location
+
+_RETURN_NAME = re.compile(r"(log[ _.]?)?(r|ret|returns?)|values?|open[ _.]?to[ _.]?close")
 
 
 @dataclass(frozen=True)
@@ -39,6 +51,8 @@ class Returns:
                 )
             return np.arange(len(wanted))
         index = {label: place for place, label in enumerate(own)}
+        if len(folded := {label.casefold(): place for label, place in index.items()}) == len(index):
+            index = {label: folded.get(label.casefold(), -1) for label in wanted} | index
         places = np.array([index.get(label, -1) for label in wanted])
         if np.all(places < 0):
             raise DataError(
@@ -75,13 +89,17 @@ def _from_table(path: str, settings: ImportSettings) -> Returns:
     table = read_numbers(path, settings.other_files)
     if not (day := DayColumns.of(table)).others:
         raise DataError(f"{path} holds no returns. Check the file, and --separator.")
+    if day.repeat and len(day.others) > 2:
+        names, numbers = table.named("asset") or table.named("label"), named_like(table, day.others, _RETURN_NAME)
+        if names and len(numbers) == 1:
+            day = replace(day, others=[names[0], numbers[0]])
+    elif day.dates is not None and not day.repeat:
+        day = replace(day, others=without_words(table, day.others))
     if day.repeat and len(day.others) == 2:
         assert day.keys is not None
-        name_column, value_column = day.others if table.holds_numbers(day.others[1]) else day.others[::-1]
-        (keys, rows), (assets, columns) = (
-            np.unique(day.keys, return_inverse=True),
-            codes(check_named(table, name_column)),
-        )
+        name_column, value_column = sorted(day.others, key=lambda column: holds_fractions(table, column))
+        keys, rows = np.unique(day.keys, return_inverse=True)
+        assets, columns = codes(check_named(table, name_column))
         places = (rows * len(assets) + columns)[:, None]
         values = scatter(table, places, table.numbers([value_column]), len(keys) * len(assets))
         return Returns(

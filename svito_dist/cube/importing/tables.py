@@ -7,7 +7,16 @@ import numpy as np
 
 from svito_dist.arrays import Floats, Ints
 from svito_dist.cube.importing import flat
-from svito_dist.cube.importing.columns import DayColumns, check_named, codes, read_numbers, scatter
+from svito_dist.cube.importing.columns import (
+    DayColumns,
+    check_named,
+    codes,
+    holds_fractions,
+    named_like,
+    read_numbers,
+    scatter,
+    without_words,
+)
 from svito_dist.cube.importing.matrices import HeldStack, Matrices
 from svito_dist.cube.importing.settings import ImportSettings
 from svito_dist.errors import DataError
@@ -23,18 +32,20 @@ def read_matrix_table(path: str, settings: ImportSettings) -> Matrices:
     day = DayColumns.of(table)
     if not day.others:
         raise DataError(f"{path} has dates and nothing else. Check the file, and --separator.")
-    if day.repeat and _is_stacked(table, day):
-        return _stacked(table, day)
+    if day.repeat and (name_column := _row_names(table, day)) is not None:
+        return _stacked(table, day, name_column)
     if day.repeat and table.header:
-        assets, values = (_named(table, day, pattern) for pattern in (_ASSET_NAME, _VALUE_NAME))
+        assets, values = (named_like(table, day.others, pattern) for pattern in (_ASSET_NAME, _VALUE_NAME))
         if (len(assets), len(values)) == (2, 1):
             return _long(table, replace(day, others=assets + values))
-    if day.repeat and len(day.others) == 3 and not all(_holds_fractions(table, column) for column in day.others):
+    if day.repeat and len(day.others) == 3 and not all(holds_fractions(table, column) for column in day.others):
         return _long(table, day)
     return _day_a_row(table, day, settings)
 
 
 def _day_a_row(table: TextTable, day: DayColumns, settings: ImportSettings) -> Matrices:
+    if day.dates is not None and not day.repeat:
+        day = replace(day, others=without_words(table, day.others))
     if not table.holds_numbers(day.others[0]) and any(table.column(day.others[0])):
         raise DataError(
             f"{table.path}: the column that starts with '{table.rows[0][day.others[0]]}' holds neither dates nor "
@@ -52,14 +63,15 @@ def _day_a_row(table: TextTable, day: DayColumns, settings: ImportSettings) -> M
     return Matrices(HeldStack(flattening.matrices(rows)), flattening.n_assets, day.dates, assets or None, layout)
 
 
-def _is_stacked(table: TextTable, day: DayColumns) -> bool:
-    """The first column names assets that also head the other columns, as pandas writes `groupby(day).cov()`."""
-    return table.header is not None and table.rows[0][day.others[0]] in [table.header[c] for c in day.others[1:]]
+def _row_names(table: TextTable, day: DayColumns) -> int | None:
+    """The column that names assets which also head other columns, as pandas writes `groupby(day).cov()`."""
+    heads = {table.header[column] for column in day.others} - {""} if table.header else set()
+    return next((column for column in day.others if table.rows[0][column] in heads), None)
 
 
-def _stacked(table: TextTable, day: DayColumns) -> Matrices:
+def _stacked(table: TextTable, day: DayColumns, name_column: int) -> Matrices:
     assert table.header is not None
-    name_column, *value_columns = day.others
+    value_columns = without_words(table, [column for column in day.others if column != name_column])
     heads = [table.header[column] for column in value_columns]
     assets, coded = codes([*heads, *check_named(table, name_column)])
     if len(assets) > len(set(heads)):
@@ -69,21 +81,12 @@ def _stacked(table: TextTable, day: DayColumns) -> Matrices:
 
 
 def _long(table: TextTable, day: DayColumns) -> Matrices:
-    candidates = _named(table, day, _VALUE_NAME) or [column for column in day.others if _holds_fractions(table, column)]
-    value_column = (candidates or day.others)[-1]
+    fractions = (column for column in day.others if holds_fractions(table, column))
+    value_column = (named_like(table, day.others, _VALUE_NAME) or list(fractions) or day.others)[-1]
     left, right = (check_named(table, column) for column in day.others if column != value_column)
     assets, coded = codes([name for pair in zip(left, right, strict=True) for name in pair])
     first, second = coded[0::2, None], coded[1::2, None]
     return _assemble(table, day, assets, first, second, table.numbers([value_column]), "an entry a row")
-
-
-def _named(table: TextTable, day: DayColumns, pattern: re.Pattern[str]) -> list[int]:
-    return [column for column in day.others if table.header and pattern.fullmatch(table.header[column].lower())]
-
-
-def _holds_fractions(table: TextTable, column: int) -> bool:
-    """Tells values from assets that go by number."""
-    return table.holds_numbers(column) and not all(cell.isdigit() for cell in table.column(column))
 
 
 def _assemble(

@@ -12,6 +12,7 @@ CURRENCY = r"(?:[A-Z]{0,2}\$|[€£¥₹₽₩￥元円]|USD|EUR|GBP|CHF|JPY|CNY
 PADDING = " \0\t\r\n\xa0\u2007\u2009\u202f\u3000\u200b\u200e\u200f\ufeff"
 
 _MISSING = re.compile(r"|[-–—.?]+|n/?a|n\.a\.|#n/?a.*|#[\w/]+[!?]|-?nan|nat|null|none|<na>|\\n", re.IGNORECASE)
+_TOTAL = re.compile(r"\W*(grand |sub)?(total|sum|average|count|rows|gesamt|итого|всего|合计|总计)|#", re.IGNORECASE)
 _NUMBER = re.compile(rf"[-+−(]?{CURRENCY}?\s?[-−]?[.,]?\d[\d.,'’\s]*(?:[eE][-+]?\d+)?\s?(?:{CURRENCY}|[%)])?")
 _STAMP = re.compile(rf"(?P<date>{DATE_PATTERN})?[\sT_,:-]*(?P<time>{TIME_PATTERN})?(?P<rest>.*)", re.ASCII)
 _DAY_NUMBER = r"(?:19[7-9]|20[0-9])\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])"
@@ -53,6 +54,11 @@ def look_of(cell: str) -> Look:
 def is_comment(first_cell: str) -> bool:
     """A spreadsheet's error, such as #DIV/0!, starts with the same mark."""
     return first_cell.startswith("#") and not _MISSING.fullmatch(first_cell)
+
+
+def is_total(cell: str) -> bool:
+    """Whether a cell, in a row that has no stamp, says that the row sums up the others."""
+    return _TOTAL.match(cell) is not None
 
 
 def stamp_look(cell: str) -> Look:

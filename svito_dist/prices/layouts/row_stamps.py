@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from svito_dist.arrays import Bools, Ints
-from svito_dist.prices.formats.cells import look_of
+from svito_dist.prices.formats.cells import is_total, look_of
 from svito_dist.prices.formats.counted_stamps import NOT_A_TIME
 from svito_dist.prices.formats.sheet import BadCell, Block, Sheet, distinct
 from svito_dist.prices.formats.stamps import StampReader, Stamps
@@ -20,7 +20,6 @@ from svito_dist.prices.layouts.time_columns import TimeColumns
 from svito_dist.prices.options import ReadOptions
 
 _RESCAN_ROWS = 1 << 20
-_TOTAL = re.compile(r"\W*(grand |sub)?(total|sum|average|count|rows|gesamt|итого|всего|合计|总计)|#", re.IGNORECASE)
 
 
 class RowStamps:
@@ -70,7 +69,7 @@ class RowStamps:
                 continue
             stamp = " ".join(texts[column] for column in self._columns.used).strip()
             priced = any(look_of(texts[column]) == "number" for column in prices)
-            if priced and not any(map(_TOTAL.match, texts.values())):
+            if priced and not any(map(is_total, texts.values())):
                 lost.append(row)
                 if re.search(r"\d", stamp) or len(lost) > max(2, block.n_rows // 1000):
                     problem = (

@@ -164,3 +164,32 @@ def test_returns_in_other_units_must_be_declared(save):
 def test_returns_that_do_not_fit_are_refused(save, returns, message):
     with pytest.raises(DataError, match=message):
         understood(save(triangle_table(MATRICES)), returns=save(returns, "returns.csv"))
+
+
+@pytest.mark.parametrize("last", ["Source: the desk, 2024 edition", "Total" + ",1.5" * 10, "```"])
+def test_remarks_around_the_days_are_left_out_with_a_warning(save, caplog, last):
+    file = save(triangle_table(MATRICES))
+    header, *rows = file.read_text().splitlines()
+    file.write_text("\n".join([header, ",%²" * 10, *rows, last, ""]))
+    assert_reads_as(file, MATRICES)
+    assert "line 2, and 1 more: left out" in caplog.text
+
+
+def test_columns_of_notes_are_left_out_wherever_they_are(save, caplog):
+    stacked = pd.concat({day: pd.DataFrame(m, ASSETS, ASSETS) for day, m in zip(DAYS, MATRICES, strict=True)})
+    for table in (triangle_table(MATRICES), stacked.rename_axis(["date", "asset"])):
+        assert_reads_as(save(table.assign(note="checked").reset_index().iloc[:, ::-1], index=False), MATRICES)
+    assert "left out 'note'" in caplog.text
+
+
+def test_returns_may_have_further_columns_numbered_assets_or_another_case(save):
+    wide = pd.DataFrame(RETURNS, pd.Index(DAYS, name="date"), pd.Index(ASSETS, name="ticker"))
+    numbers = ["10107", "14593", "11850", "22111"]
+    for assets, table in [
+        (ASSETS, wide.rename(columns=str.lower).assign(note="checked").reset_index()),
+        (ASSETS, wide.stack().rename("ret").reset_index().assign(price=50.5, note="checked")),
+        (numbers, wide.set_axis(numbers, axis=1).stack().reset_index().iloc[:, [0, 2, 1]]),
+    ]:
+        returns = save(table, "returns.csv", index=False)
+        _, _, plan = understood(save(triangle_table(MATRICES, assets=assets)), returns=returns)
+        np.testing.assert_allclose(plan.returns, RETURNS)
