@@ -1,6 +1,7 @@
 """Read a study file, and check every key of it before any work starts."""
 
 import os
+import re
 import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -30,6 +31,7 @@ _TABLES: dict[str, tuple[type[Settings], tuple[str, ...]]] = {
 }
 _GENERAL = ("out", "overwrite", *Compute.model_fields)
 _CLUSTER_CHOICES = ("workers", "scheduler", "cluster")
+_WINDOWS_PATHS = "Write a Windows path with / or in 'single quotes'."
 _PATHS = (
     "out",
     "prices",
@@ -54,14 +56,25 @@ class Stages:
 
 def read_study(path: str | os.PathLike[str], **overrides: Any) -> Stages:
     file = Path(path)
+    text = read_text(file)
     try:
-        content = tomllib.loads(read_text(file))
+        content = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        raise SettingsError(f"{file} is not valid TOML: {error}. Write a Windows path with / or in 'quotes'.") from None
+        raise SettingsError(f"{file} is not valid TOML: {error}.{_advice(text, error)}") from None
     try:
         return stages_of(content, file, overrides)
     except SettingsError as error:
         raise SettingsError(f"{file}: {error}") from None
+
+
+def _advice(text: str, error: tomllib.TOMLDecodeError) -> str:
+    """The line at fault, with what is invisible in it spelled out, and the likeliest cure."""
+    if not (place := re.search(r"at line (\d+)", str(error))):
+        return " Look for a quote or a bracket that is not closed, or a last key without a value."
+    line = text.split("\n")[int(place[1]) - 1]
+    if "\\" in line:
+        return f" {_WINDOWS_PATHS}"
+    return f' The line is {line[:80]!r}. Write each key once, as key = "text", with plain quotes and spaces.'
 
 
 def stages_of(content: Mapping[str, Any], file: Path, overrides: Mapping[str, Any]) -> Stages:
@@ -105,12 +118,13 @@ def _keys(name: str) -> tuple[str, ...]:
 def _sources(tables: Mapping[str, Table], loose: Table) -> tuple[str, ...]:
     """The stages that lead to the cube."""
     keys = set(loose).union(*tables.values())
-    simulated = "simulate" in tables or bool(loose.keys() & {"market", "assets", "days", "seed"})
+    given = keys & {"prices", "matrices"}
+    simulated = "simulate" in tables or bool(loose.keys() & {"market", "assets", "days", "seed"} and not given)
     chosen = {
         ("simulate", "cube"): simulated,
-        ("cube",): "prices" in keys and not simulated,
+        ("cube",): "prices" in keys,
         ("import",): "matrices" in keys,
-        (): "cube" in keys and not (simulated or keys & {"prices", "matrices"}),
+        (): "cube" in keys and not (simulated or given),
     }
     if sum(chosen.values()) != 1:
         known = dict.fromkeys([*_GENERAL, *_TABLES, *(key for name in _TABLES for key in _keys(name))])
@@ -142,11 +156,12 @@ def _check(tables: Mapping[str, Table]) -> None:
 
 def _resolved(table: Mapping[str, Any], folder: Path) -> Table:
     result = {key.replace("-", "_"): value for key, value in table.items()}
+    if twice := [key for key in table if "-" in key and key.replace("-", "_") in table]:
+        raise SettingsError(f"The key '{twice[0]}' is given twice, with dashes and with underscores. Remove one.")
     for key in result.keys() & _PATHS:
         value = result[key]
-        result[key] = (
-            [_path(key, item, folder) for item in value] if isinstance(value, list) else _path(key, value, folder)
-        )
+        several = key == "prices" and isinstance(value, list)
+        result[key] = [_path(key, item, folder) for item in value] if several else _path(key, value, folder)
     if "models" in result:
         result["models"] = [_model(model, folder) for model in listed(result["models"])]
     if "model" in result:
@@ -155,8 +170,10 @@ def _resolved(table: Mapping[str, Any], folder: Path) -> Table:
 
 
 def _path(key: str, value: Any, folder: Path) -> str:
-    if not isinstance(value, str):
-        raise SettingsError(f"{key} = {value!r} is not a path. Write it in quotes.")
+    if not isinstance(value, str) or not value.strip():
+        raise SettingsError(f"{key} = {value!r} is not a path. Write one in quotes.")
+    if re.search(r"[\0-\x1f]", value):  # TOML reads the \t of "data\ticks" as a tab
+        raise SettingsError(f"{key} = {value!r} holds a control character. {_WINDOWS_PATHS}")
     return value if "://" in value else str(folder / Path(value).expanduser())
 
 

@@ -19,6 +19,7 @@ _MARKS = [
     (codecs.BOM_UTF16_BE, "utf-16-be"),
 ]
 _CODE_PAGES = ("cp1252", "cp1251", "gb18030", "cp932", "cp949", "cp950", "cp1250", "cp1254")
+_CURE = "Pass --encoding (such as cp1252, cp1250, cp1251, gbk or shift_jis), or save the file as UTF-8."
 _FOREIGN_WORD = re.compile(r"\w*[^\x00-\x7f]\w*")
 _WESTERN_LETTERS = "àáâãäåæçèéêëíîïñóôõöøùúûüßœ"
 _WESTERN_SIGNS = "€£¥©®™°§·–—‘’“”„«»…\xa0"
@@ -27,27 +28,27 @@ _WESTERN_SIGNS = "€£¥©®™°§·–—‘’“”„«»…\xa0"
 @dataclass(frozen=True)
 class Encoding:
     name: str
-    doubt: str = ""  # for a code page that the file does not prove: the line that depends on it, and the cure
+    doubt: str = ""  # for a code page that the file does not prove: the line that depends on it
     plausible: bool = True  # False: `name` only keeps the bytes apart, and text outside ASCII must not be used
 
-    def vouch_for(self, text: str) -> tuple[str, ...]:
+    def vouch_for(self, text: str, cure: str = _CURE) -> tuple[str, ...]:
         """Warnings due if `text` is used. Raises if it cannot be."""
         if not self.doubt or text.isascii():
             return ()
         if not self.plausible:
-            raise DataError(self.doubt)
-        return (self.doubt,)
+            raise DataError(f"{self.doubt} {cure}")
+        return (f"{self.doubt} Is that wrong? {cure}",)
 
 
-def read_text(path: PathLike, encoding: str | None = None) -> str:
+def read_text(path: PathLike) -> str:
     """A whole small file, without its byte-order mark and with plain line ends."""
     name = absolute(path)
     with open_bytes(name) as (stream, _):
         data = stream.read()
-    found = detect_encoding(data, name, encoding)
+    found = detect_encoding(data, name, None)
     text = decode(data, found.name, name)
     # A comment is never used, so its spelling need not be settled.
-    for note in found.vouch_for(re.sub(r"(?m)^\s*#.*", "", text)):
+    for note in found.vouch_for(re.sub(r"(?m)^\s*#.*", "", text), "Save the file as UTF-8."):
         log.warning("%s", note)
     return re.sub(r"\r\n?", "\n", text.replace("\ufeff", "")).rstrip("\x1a\0")
 
@@ -108,14 +109,8 @@ def _code_page(data: bytes, path: str, first_line: int) -> Encoding:
     number, line = foreign[0]
     if len(likely) == 1:
         shown = readings[likely[0]].split("\n")[0][:60]
-        doubt = (
-            f"{path}, line {number}: not UTF-8, so read as {likely[0]}: {shown!r}. If that is wrong, pass --encoding."
-        )
-        return Encoding(likely[0], doubt)
-    doubt = (
-        f"{path}, line {number}: {line[:60]!r} is not UTF-8, and its code page cannot be told. "
-        "Pass --encoding (such as cp1252, cp1250, cp1251, gbk or shift_jis), or save the file as UTF-8."
-    )
+        return Encoding(likely[0], f"{path}, line {number}: not UTF-8, so read as {likely[0]}: {shown!r}.")
+    doubt = f"{path}, line {number}: {line[:60]!r} is not UTF-8, and its code page cannot be told."
     return Encoding("latin-1", doubt, plausible=False)
 
 

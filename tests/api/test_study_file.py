@@ -64,6 +64,12 @@ def test_flags_work_as_loose_keys_in_a_file_saved_on_windows(tmp_path, encoding)
         ("[simulate]\n[backtset]", "Unknown key 'backtset'"),
         ('price = "x"', "Unknown key 'price'. Did you mean 'prices'"),
         ('prices = "x"\nmatrices = "y"', "exactly one of"),
+        ('prices = "x"\n[simulate]', "exactly one of"),
+        ('prices = "x"\nseed = 1', "Unknown key 'seed'"),
+        ('prices = "data\\ticks"', "Windows path"),
+        ('prices = "x"\nout = ["a"]', "not a path"),
+        ('prices = "x"\nmax-weight = 1\nmax_weight = 0.5', "given twice"),
+        ('prices\xa0= "x"\n', r"prices\\xa0="),
         ('prices = "absent"', "absent"),
         ('[simulate]\n[backtest]\nmembership = "absent.csv"', "absent.csv"),
         ('[simulate]\n[backtest]\nmodels = ["garch"]', "Unknown model 'garch'"),
@@ -77,3 +83,13 @@ def test_mistakes_are_found_before_any_work(tmp_path, text, words):
     with pytest.raises(sv.SvitoError, match=words):
         sv.run_study(study(tmp_path, text))
     assert [path.name for path in tmp_path.iterdir()] == ["study.toml"]
+
+
+def test_a_loose_list_of_assets_belongs_to_the_import(tmp_path):
+    stages = read_study(study(tmp_path, 'matrices = "m.npy"\nassets = ["A", "B"]'))
+    assert stages.tables["import"]["assets"] == ["A", "B"]
+
+
+def test_a_doubtful_code_page_names_no_flag_that_a_study_lacks(tmp_path):
+    with pytest.raises(sv.DataError, match=r"cannot be told\. Save the file as UTF-8\.$"):
+        read_study(study(tmp_path, 'prices = "株価データ"', "cp932"))
