@@ -22,7 +22,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(ratios | others))
     parser.add_argument("--assets", type=int, default=2000)
-    parser.add_argument("--origins", type=int, default=96)
+    parser.add_argument("--origins", type=int, default=252)
     parser.add_argument("--out", type=Path, default=Path("out/bench"), help="Keeps the simulated prices between runs.")
     arguments = parser.parse_args()
     if unknown := set(arguments.names) - (ratios | others).keys():

@@ -22,7 +22,7 @@ def run(market: Market) -> None:
         difference = max(difference, np.abs(cube["covariance"][day].values - expected).max() / expected.max())
     note = f"Ours is all of `svito cube` over {market.days} days; the baseline is timed on {_BASELINE_DAYS}."
     show_ratio("A day of the cube", usage.seconds / market.days, float(np.median(seconds)), 10, note)
-    print(f"  {usage}; stages {usage.stages}")
+    print(f"  {usage}")
     require_agreement("largest relative difference", difference, 1e-9)
     two = market.build_cube(workers=2)
     show_ratio("The cube on two workers", two.seconds, usage.seconds, 1.7, "Whole commands.")

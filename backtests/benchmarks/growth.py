@@ -16,11 +16,11 @@ _SHORT_WINDOW = 30
 
 def in_days(market: Market) -> None:
     for days in (60, 600):
-        sized = replace(market, assets=300, days=days)
+        sized = replace(market, assets=500, days=days)
         print(f"{days} days, cube: {sized.build_cube(workers=2)}")
     for origins in (57, 570):
         usage = sized.backtest("sv-poet", 2, window=_SHORT_WINDOW, origin=sized.days - origins)
-        print(f"{origins} origins, rolling {_SHORT_WINDOW} days: {usage}; stages {usage.stages}")
+        print(f"{origins} origins, rolling {_SHORT_WINDOW} days: {usage}")
     for origin in (290, 590):
         shorter = replace(sized, days=origin + 10)
         print(f"10 origins after {origin} days, expanding: {shorter.backtest('sv-poet', 2, 'expanding', origin)}")
@@ -32,7 +32,7 @@ def in_assets(market: Market) -> None:
         sized = replace(market, assets=assets, days=_SHORT_WINDOW + 6)
         print(f"{assets} assets, cube of {sized.days} days: {sized.build_cube(workers=2)}")
         usage = sized.backtest("sv-poet", 2, window=_SHORT_WINDOW, origin=_SHORT_WINDOW)
-        print(f"{assets} assets, 6 origins of sv-poet: {usage}; stages {usage.stages}")
+        print(f"{assets} assets, 6 origins of sv-poet: {usage}")
 
 
 def ten_years_of_tasks(market: Market) -> None:

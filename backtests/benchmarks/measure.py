@@ -24,7 +24,8 @@ class Usage:
 
     def __str__(self) -> str:
         worker = f", worker {self.worker / GIB:.2f} GiB" if self.worker else ""
-        return f"{self.seconds:.1f} s; peak memory: client {self.client / GIB:.2f} GiB{worker}"
+        stages = "".join(f"; {name} {seconds} s" for name, seconds in self.stages.items())
+        return f"{self.seconds:.1f} s{stages}; peak memory: client {self.client / GIB:.2f} GiB{worker}"
 
 
 @contextmanager

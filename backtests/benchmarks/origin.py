@@ -22,14 +22,14 @@ def run(market: Market) -> None:
         f"Ours is the whole command over {origins} origins. The baseline is timed on {_SAMPLED_DAYS} days and 3 levels."
     )
     show_ratio("One origin of sv-poet", one.seconds / origins, baseline, 60, note)
-    print(f"  ours: {one}; stages {one.stages}\n  baseline, without its window in memory: {usage}")
+    print(f"  ours: {one}\n  baseline, without its window in memory: {usage}")
     last = sv.open_results(market.folder / "sv-poet").isel(model=0, day=-1)
     require_agreement("relative difference in losses", np.abs(last["loss"].values / losses - 1).max(), 1e-6)
     found = last["predicted_risk"].values[list(SAMPLED_LEVELS)]
     require_agreement("relative difference in predicted risk", np.abs(found / risks - 1).max(), 1e-4)
 
     two = market.backtest("sv-poet", workers=2)
-    show_ratio("The backtest on two workers", two.seconds, one.seconds, 1.7, f"Whole commands; stages {two.stages}")
+    show_ratio("The backtest on two workers", two.seconds, one.seconds, 1.7, f"Whole commands: {two}")
     blend = market.backtest("blend", workers=2)
     show_ratio("blend against sv-poet", blend.seconds, two.seconds, 1 / 3, f"Two workers each; blend: {blend}")
 

@@ -21,7 +21,7 @@ def study(market: Market) -> None:
     shutil.rmtree(out, ignore_errors=True)
     usage = svito("run", Path(__file__).parents[1] / "scale.toml", "--out", out)
     results = sv.open_results(out)
-    print(f"{usage}; stages {usage.stages}")
+    print(usage)
     print({path.name: f"{_bytes(path) / 2**20:,.1f} MiB" for path in sorted(out.iterdir())})
     print(f"Days by status: {results['status'].to_series().value_counts().to_dict()}")
     print(f"Portfolios left to cvxpy: {int(results['solver_fallbacks'].sum())}")

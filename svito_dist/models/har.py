@@ -6,6 +6,8 @@ from svito_dist.arrays import Bools, Floats
 
 HORIZONS = (1, 5, 22)
 MIN_DAYS = 8
+# In logs. Without a bound, one stock's jump would raise the pooled correction, and so every stock's forecast.
+_LARGEST_SURPRISE = 3.0
 
 
 def floored(variances: Floats) -> Floats:
@@ -47,7 +49,7 @@ def forecast_variances(variances: Floats, observed: Bools | None = None) -> Floa
     moments = flat @ flat.T
     slopes = _stable(np.linalg.lstsq(moments[1:, 1:], moments[1:, 0], rcond=1e-10)[0])
     errors = flat[0] - slopes @ flat[1:]
-    correction = np.exp(errors) @ used.ravel() / max(used.sum(), 1)
+    correction = np.exp(np.minimum(errors, _LARGEST_SURPRISE)) @ used.ravel() / max(used.sum(), 1)
     latest = np.array([log[-1] for log in logs])
     return np.asarray(correction * np.exp(centres[0] + slopes @ (latest - centres[1:])))
 

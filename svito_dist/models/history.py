@@ -125,10 +125,11 @@ class History:
     def root(self, day: int = -1) -> tuple[Floats, Floats]:
         """(rank, assets) and (rank,): a day as observed is `root.T @ diag(sign) @ root`. -1 is yesterday.
 
-        Yesterday is the last day with any trade, and every asset of the history traded on it.
+        Yesterday is the last day on which every asset of the history traded.
         """
         if day == -1:
-            day = int(np.flatnonzero(self.traded.any(axis=1))[-1])
+            counts = self.traded.sum(axis=1)
+            day = int(np.flatnonzero(counts == counts.max())[-1])
         return self._observed.root(range(self.n_days)[day])
 
     def spectra(self) -> list[tuple[Floats, int]]:

@@ -30,7 +30,7 @@ class SvPoetDynamic(Model):
     dense_matrices: ClassVar[int] = 5
 
     factors: Count = 3
-    half_life: float = Field(60.0, gt=0)
+    half_life: float = Field(30.0, gt=0)
 
     @property
     def min_days(self) -> int:

@@ -22,9 +22,7 @@ def drift(weights: Floats, returns: Floats) -> Floats:
     `returns` (assets,) are simple returns; an unknown (NaN) one counts as 0. A portfolio that lost its whole value
     has no weights, and gives NaN.
     """
-    returns = _known(returns)
-    growth = (1.0 + weights @ returns)[..., None]
-    return weights * (1.0 + returns) / np.where(growth > 0.0, growth, np.nan)
+    return weights * (1.0 + _known(returns)) / _growth(weights, returns)
 
 
 def account(days: Iterable[tuple[Floats, Floats]], cost: float) -> Iterator[TradingDay]:
@@ -33,20 +31,32 @@ def account(days: Iterable[tuple[Floats, Floats]], cost: float) -> Iterator[Trad
         turnover_t = sum |w_t - drift(w_t-1, r_t-1)|,    cost_t = cost x turnover_t,    net return_t = w_t'r_t - cost_t
 
     Purchases and sales both count, and `cost` is paid on each (0.001 is 10 basis points). The opening portfolio is
-    free. A day of NaN weights has NaN accounts; the book drifts through it, so the next trade starts from what was
-    last bought. Only one day is held in memory.
+    free. On a day of NaN weights nothing is traded and the book drifts; before the first purchase the accounts are NaN.
+
+    A NaN return means that the asset has no price that day. A trade in it then waits for its next close, so a halted
+    holding bears the move with which it reopens. Only one day is held in memory.
     """
     book: Floats | None = None
     for weights, returns in days:
+        if book is None:
+            book, waiting, unpriced = weights, np.zeros(weights.shape), np.zeros(len(returns), dtype=bool)
         # Where nothing has been bought yet, the day's own weights stand in for the book, which makes the opening free.
-        book = weights if book is None else _first_known(book, weights)
+        book = _first_known(book, weights)
+        weights = _first_known(weights, book)
         turnover = np.abs(weights - book).sum(axis=-1)
-        yield TradingDay(turnover, cost * turnover, weights @ _known(returns) - cost * turnover)
-        book = drift(_first_known(weights, book), returns)
+        waiting = np.where(unpriced, waiting + _known(book - weights), 0.0)
+        yield TradingDay(turnover, cost * turnover, (weights + waiting) @ _known(returns) - cost * turnover)
+        waiting = _known(waiting / _growth(weights, returns))
+        book, unpriced = drift(weights, returns), np.isnan(returns)
 
 
-def _known(returns: Floats) -> Floats:
-    return np.where(np.isnan(returns), 0.0, returns)
+def _growth(weights: Floats, returns: Floats) -> Floats:
+    growth = (1.0 + weights @ _known(returns))[..., None]
+    return np.where(growth > 0.0, growth, np.nan)
+
+
+def _known(values: Floats) -> Floats:
+    return np.where(np.isnan(values), 0.0, values)
 
 
 def _first_known(portfolios: Floats, otherwise: Floats) -> Floats:

@@ -73,10 +73,10 @@ def _returns(period: Period, figures: pd.DataFrame) -> list[Block]:
 
 
 def _growth(period: Period, span: str) -> Chart:
-    days = period.common["day"].values
-    returns = period.common["portfolio_return"].sel(exposure=period.headline_exposure)
+    days = period.returns["day"].values
+    returns = period.returns["portfolio_return"].sel(exposure=period.headline_exposure)
     series = [(model, returns.sel(model=model).values, colour) for model, colour in charted_models(period).items()]
-    series.append((_YARDSTICK, period.common["equal_weight_return"].values, GREY))
+    series.append((_YARDSTICK, period.returns["equal_weight_return"].values, GREY))
     lines = [
         sampled_line(name, days, np.cumprod(np.maximum(1.0 + daily, 0.0)) - 1.0, colour)
         for name, daily, colour in series

@@ -16,7 +16,7 @@ _HEADLINE_EXPOSURE = 2.0
 class Period:
     """`forecasts` holds every model and day after `origin`, without the variables that are as wide as the universe.
 
-    `common` is the part of it that all means and tests use: the compared models, on the days that each of them has.
+    `common` is the part of it that forecasts are judged on: the compared models, on the days that each of them has.
     """
 
     origin: int
@@ -47,6 +47,11 @@ class Period:
         return min(self.exposures, key=lambda exposure: abs(exposure - _HEADLINE_EXPOSURE))
 
     @cached_property
+    def returns(self) -> xr.Dataset:
+        """The compared portfolios' returns on all days, since no holder can skip one. 0 until they are bought."""
+        return self.forecasts[["portfolio_return", "equal_weight_return"]].sel(model=self.models).fillna(0.0)
+
+    @cached_property
     def by_qlike(self) -> list[Standing]:
         return compare(self.models, self.common["loss"].sel(metric="qlike").values)
 
@@ -61,10 +66,8 @@ def periods(results: xr.Dataset) -> list[Period]:
     found = []
     for entry in sorted(results.attrs["origins"], key=lambda entry: entry["origin"]):
         forecasts = small.isel(day=small["day"].values >= np.datetime64(entry["first_day"]))
-        scored = np.isfinite(forecasts["loss"].sel(metric="qlike").values) & np.isfinite(forecasts["risk"].values).all(
-            -1
-        )
-        models, days = common_ground(scored)
+        qlike, risk = forecasts["loss"].sel(metric="qlike").values, forecasts["risk"].values
+        models, days = common_ground(np.isfinite(qlike) & np.isfinite(risk).all(axis=-1))
         found.append(Period(int(entry["origin"]), forecasts, forecasts.isel(model=models, day=days)))
     return found
 

@@ -44,14 +44,14 @@ def portfolio_figures(period: Period) -> xr.Dataset:
     averaged = ["risk", "predicted_risk", "gross_exposure", "effective_assets", "unscored_weight", "turnover", "cost"]
     figures = {name: _mean(days[name]) for name in averaged}
     figures["realized_to_predicted"] = _mean(days["risk"] / days["predicted_risk"])
-    return xr.Dataset(figures | _return_figures(days["portfolio_return"], period))
+    return xr.Dataset(figures | _return_figures(period.returns["portfolio_return"], period))
 
 
 def yardstick_figures(period: Period) -> xr.Dataset:
     """The figures of the equal-weight portfolio over the same days, as scalars."""
     days = period.common
     figures = {name: _mean(days[f"equal_weight_{name}"]) for name in ["risk", "turnover", "cost"]}
-    return xr.Dataset(figures | _return_figures(days["equal_weight_return"], period))
+    return xr.Dataset(figures | _return_figures(period.returns["equal_weight_return"], period))
 
 
 def day_counts(period: Period) -> xr.Dataset:

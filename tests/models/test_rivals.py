@@ -36,6 +36,13 @@ def test_the_pooled_har_equals_its_regression():
     np.testing.assert_allclose(har.forecast_variances(variances, observed), literal_har(variances, observed), rtol=1e-9)
 
 
+def test_one_assets_jump_hardly_moves_the_others_forecasts():
+    variances = history_of(random_days(120, 20)).variances.copy()
+    before = har.forecast_variances(variances)
+    variances[60, 0] *= 5000
+    assert np.median(har.forecast_variances(variances)[1:] / before[1:]) == pytest.approx(1, abs=0.2)
+
+
 def test_har_drd_equals_its_literal_form():
     days = random_days(100, 6, bars=60)
     matrices = np.array([dense(day) for day in days])

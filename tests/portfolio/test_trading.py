@@ -36,8 +36,15 @@ def test_buying_and_holding_trades_nothing_and_earns_what_the_shares_earn():
 def test_the_book_drifts_through_a_failed_day():
     # 50 and 50 become 100 and 50, then 150 and 50: the last trade starts from 0.75 and 0.25.
     turnover, _, net = accounts([FAILED, HALVES, FAILED, HALVES], [[0.3, 0], [1, 0], [0.5, 0], [0, 0]], 0.01)
-    assert_allclose(turnover, [np.nan, 0, np.nan, 0.5])
-    assert_allclose(net, [np.nan, 0.5, np.nan, -0.005])
+    assert_allclose(turnover, [np.nan, 0, 0, 0.5])
+    assert_allclose(net, [np.nan, 0.5, 1 / 3, -0.005])
+
+
+def test_a_halted_holding_bears_the_move_with_which_it_reopens():
+    # The 50 in the first asset cannot be sold during the halt. The rest grows to 110, and the 50 then falls to 40.
+    weights = [HALVES, [0, 1], [0, 1], [0, 1]]
+    net = accounts(weights, [[np.nan, 0], [np.nan, 0.1], [-0.2, 0], [0.3, 0]], 0.0)[2]
+    assert_allclose(net, [0, 0.1, -10 / 110, 0])
 
 
 def test_stacked_portfolios_are_accounted_apart():

@@ -43,6 +43,12 @@ def test_return_figures_worked_out():
     assert value(summary, "equal-weight", "max_drawdown", 1.0) == pytest.approx(1 - 0.8 * 0.9)
 
 
+def test_a_loss_on_a_day_that_another_model_failed_is_still_a_drawdown():
+    results = make_results(n_days=5)
+    results["portfolio_return"][:] = np.array([0, 0, -0.2, 0, 0])[:, None]
+    assert value(summarize(fail(results, "poor", [2])), "good", "max_drawdown", 2.0) == pytest.approx(0.2)
+
+
 def test_a_day_that_one_model_failed_is_left_out_for_all():
     results = fail(make_results(), "poor", [3, 7])
     summary = summarize(results)

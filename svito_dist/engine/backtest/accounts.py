@@ -15,12 +15,12 @@ EQUAL_WEIGHTS = "equal_weights"
 
 
 def holding_returns(cube: CubeReader, day: int) -> Floats:
-    """Simple returns from the close before. An asset that did not trade, and a suspected split, count as 0."""
+    """Simple returns from the last close. NaN for an asset that did not trade; a split counts as 0."""
     traded, inside, overnight, split = (
         cube.read_variable(name, day, day + 1)[0]
         for name in ("traded", "open_to_close", "overnight", "suspected_split")
     )
-    return np.asarray(np.expm1((np.nan_to_num(inside) + np.nan_to_num(overnight) * ~split) * traded))
+    return np.where(traded, np.expm1(np.nan_to_num(inside) + np.nan_to_num(overnight) * ~split), np.nan)
 
 
 def settle(cube: CubeReader, writer: ResultsWriter, days: range, cost: float) -> dict[str, NDArray[np.float64]]:
