@@ -14,7 +14,7 @@ PADDING = " \0\t\r\n\xa0\u2007\u2009\u202f\u3000\u200b\u200e\u200f\ufeff"
 _MISSING = re.compile(r"|[-–—.?]+|n/?a|n\.a\.|#n/?a.*|#[\w/]+[!?]|-?nan|nat|null|none|<na>|\\n", re.IGNORECASE)
 _TOTAL = re.compile(r"\W*(grand |sub)?(total|sum|average|count|rows|gesamt|итого|всего|合计|总计)|#", re.IGNORECASE)
 _NUMBER = re.compile(rf"[-+−(]?{CURRENCY}?\s?[-−]?[.,]?\d[\d.,'’\s]*(?:[eE][-+]?\d+)?\s?(?:{CURRENCY}|[%)])?")
-_STAMP = re.compile(rf"(?P<date>{DATE_PATTERN})?[\sT_,:-]*(?P<time>{TIME_PATTERN})?(?P<rest>.*)", re.ASCII)
+_STAMP = re.compile(rf"(?P<date>{DATE_PATTERN})?[\sTD_,:-]*(?P<time>{TIME_PATTERN})?(?P<rest>.*)", re.ASCII)
 _DAY_NUMBER = r"(?:19[7-9]|20[0-9])\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])"
 _DATE_NUMBER = re.compile(rf"{_DAY_NUMBER}(?:\.0+)?")
 _DATETIME_NUMBER = re.compile(
@@ -39,7 +39,7 @@ def look_of(cell: str) -> Look:
         return "number"
     if _MISSING.fullmatch(cell):
         return "blank"
-    if re.fullmatch(r"\d\d?\s?[AaPp][Mm]|0 days \d.*", cell):
+    if re.fullmatch(r"\d\d?\s?[AaPp][Mm]|0 days \d.*|0D\d\d:.*", cell):
         return "time"
     match = _STAMP.fullmatch(cell.replace("\xa0", " ").replace("\u202f", " "))
     if match and match["date"] and match["time"]:

@@ -24,8 +24,8 @@ _CLOCK = (
     r"(?:[:.h]?(?P<minute>\d\d)(?:[:.]?(?P<second>\d\d)(?:[.,:](?P<fraction>\d+))?)?)?"
     r" *(?P<half>[AaPp]\.? ?[Mm]\b\.?)?(?: ?Uhr)? *(?P<zone>[^\d.:].*)?"
 )
-_STAMP = rf"^(?P<date>{DATE_PATTERN}|\d{{6}})(?:(?:[ T_,:-]+|, | at ){_CLOCK})?$"
-_TIME = rf"^(?:0 days |{DATE_PATTERN}[ T]+)?{_CLOCK}$"
+_STAMP = rf"^(?P<date>{DATE_PATTERN}|\d{{6}})(?:(?:[ TD_,:-]+|, | at ){_CLOCK})?$"
+_TIME = rf"^(?:0 days |0D|{DATE_PATTERN}[ T]+)?{_CLOCK}$"
 _COUNT = r"^(?P<whole>\d{1,19})(?:[.,](?P<fraction>\d*))?$"
 _UNIX_DAY = date(1970, 1, 1).toordinal()
 

@@ -14,6 +14,7 @@ _WORDS = {
     "time": (
         "datetime timestamp tsevent dt timem time tradetime date tradedate tradingday day ts t unix epoch unixtime "
         "unixtimestamp epochtime stamp siptimestamp participanttimestamp transacttime localtime updatetime dates "
+        "tdate tradingdate tradingtime bartime mintime "
         "datum zeit uhrzeit zeitstempel zeitpunkt datumzeit datumuhrzeit heure dateheure horodatage fecha hora "
         "fechahora data ora tijd czas tarih saat дата время датавремя датаивремя "
         "时间 日期 交易时间 交易日期 日期时间 成交时间 時間 日時 日付 時刻 일자 날짜 시간 일시"
@@ -22,27 +23,32 @@ _WORDS = {
     "zone": "timezone tz zone",
     "asset": (
         "asset symbol ticker symroot sym tickersymbol tradingsymbol stocksymbol tscode stockcode seccode secid ric "
-        "instrument code security orderbookid windcode securityid instrumentid assetid stockid isin permno cusip "
-        "sedol figi wkn pair contract symbols tickers kürzel wertpapier aktie symbole símbolo ativo activo "
+        "mnemonic stkcd instrument code security orderbookid windcode securityid instrumentid assetid stockid "
+        "isin permno cusip sedol figi wkn pair contract symbols tickers "
+        "kürzel wertpapier aktie symbole símbolo ativo activo "
         "тикер инструмент код 代码 股票代码 证券代码 合约代码 代碼 股票代碼 銘柄コード コード 종목코드"
     ),
     "label": "stock name company companyname id 名称 股票名称 证券简称 название 銘柄 종목명",
     "suffix": "symsuffix",
     "close": (
-        "close closeprice closingprice priceclose closelast pxlast schluss schlusskurs clôture fermeture cierre "
+        "close closeprice closingprice priceclose closelast pxlast closeprc endprice endprc "
+        "schluss schlusskurs clôture fermeture cierre "
         "fechamento chiusura slot slotkoers zamknięcie kapanış закрытие закр ценазакрытия "
         "收盘 收盘价 收盤 收盤價 終値 종가"
     ),
     "adjusted": "adjclose adjustedclose closeadj",
     "adjustedopen": "adjopen adjustedopen openadj",
-    "last": "ltp lastprice lasttradedprice lasttradeprice tradeprice last 最新价 成交价 成交价格 现价 現在値 현재가",
+    "last": (
+        "ltp lastprice lasttradedprice lasttradeprice tradeprice trdprc1 last 最新价 成交价 成交价格 现价 現在値 현재가"
+    ),
     "price": (
         "price prc stockprice shareprice tradedprice "
         "midprice midpoint kurs preis letzter zuletzt cours prix dernier precio último preço prezzo koers "
         "cena цена 价格 價格 価格"
     ),
     "open": (
-        "open openprice openingprice priceopen pxopen eröffnung eroeffnung eröffnungskurs erster ouverture apertura "
+        "open openprice openingprice priceopen pxopen openprc startprice startprc firstprice firsttradeprice "
+        "eröffnung eroeffnung eröffnungskurs erster ouverture apertura "
         "abertura otwarcie açılış открытие откр ценаоткрытия 开盘 开盘价 開盤 開盤價 始値 시가"
     ),
     "range": (
@@ -78,7 +84,8 @@ _WORDS = {
         "成交额 涨跌幅 涨跌额 振幅 换手率 均价"
     ),
 }
-_QUALIFIER = re.compile(r"[(\[（].*?[)\]）]|(?<![a-z])(?:utc|gmt|et|est|cet|local|usd|eur|ms|ns|us)(?![a-z])")
+# A number in a list ("4. close"), a remark in brackets, a zone or a unit.
+_QUALIFIER = re.compile(r"^\d\d?\. |[(\[（].*?[)\]）]|(?<![a-z])(?:utc|gmt|et|est|cet|local|usd|eur|ms|ns|us)(?![a-z])")
 
 
 def _plain(name: str) -> str:

@@ -85,16 +85,17 @@ def _mostly_tickers(sheet: Sheet, unknown: list[int], width: int) -> bool:
 def _long(sheet: Sheet, options: ReadOptions, roles: Roles) -> LongColumns:
     price = (sheet.find(options.price_column),) if options.price_column else _price(sheet, roles)
     role = next((role for role, columns in roles.items() if price[0] in columns), "")
-    opening = sheet.find(options.open_column) if options.open_column else _open(sheet, roles, price[0], role)
+    asset = _asset(sheet, options, roles, price)
+    opening = sheet.find(options.open_column) if options.open_column else _open(sheet, roles, price[0], role, asset)
     condition, correction = _first(roles["condition"] + roles["conditions"]), _first(roles["correction"])
     kind: Kind = "prices"
-    if opening is not None or role in ("close", "adjusted") or (role == "" and roles["close"]):
+    closing = role in ("close", "adjusted") or (role == "bid" and "close" in sheet.names[price[0]].lower())
+    if opening is not None or closing or (role == "" and roles["close"]):
         kind = "bars"
     elif role != "open" and (role in ("last", "bid") or roles["size"] or condition or correction):
         kind = "trades"
     kind = options.kind or kind
 
-    asset = _asset(sheet, options, roles, price)
     unknown = [column for column in roles[""] + roles["label"] if column not in (*price, opening, *asset)]
     suspects = [] if asset or options.asset_from or options.asset_pattern else unknown
     suspects = [column for column in suspects[:50] if sheet.look(column) == "text" or _holds_codes(sheet, column)]
@@ -123,7 +124,7 @@ def _price(sheet: Sheet, roles: Roles) -> tuple[int, ...]:
     return (found[0],)
 
 
-def _open(sheet: Sheet, roles: Roles, price: int, role: str) -> int | None:
+def _open(sheet: Sheet, roles: Roles, price: int, role: str, asset: tuple[int, ...]) -> int | None:
     """The open that belongs with the price column, whose role is `role`."""
     if role == "adjusted":  # on another scale than a plain open
         return _first(roles["adjustedopen"])
@@ -134,8 +135,15 @@ def _open(sheet: Sheet, roles: Roles, price: int, role: str) -> int | None:
         return opening
     # In a stream of ticks the open is the day's, and keeps its value while the price moves.
     opens, prices = (len(set(sheet.sample(column)) - {""}) for column in (opening, price))
-    is_tick = role == "last" and (roles["close"] or sheet.names[price].lower() != "last")
+    doubtful = sheet.names[price].lower() != "last" and not _moves_within_assets(sheet, opening, asset)
+    is_tick = role == "last" and (roles["close"] or doubtful)
     return None if is_tick or prices >= 3 * max(opens, 1) else opening
+
+
+def _moves_within_assets(sheet: Sheet, column: int, asset: tuple[int, ...]) -> bool:
+    """Whether the column takes several values for one asset, and not just one for each."""
+    rows = set(zip(*map(sheet.sample, (column, *asset)), strict=True))
+    return len(rows) >= 3 * len({row[1:] for row in rows})
 
 
 def _asset(sheet: Sheet, options: ReadOptions, roles: Roles, price: tuple[int, ...]) -> tuple[int, ...]:

@@ -268,3 +268,25 @@ def test_am_and_pm_in_a_column_of_their_own(tmp_path):
     rows = read(tmp_path, "1/16/2024 11:30 AM 1.5\n1/16/2024 12:30 PM 1.6\n1/16/2024 1:30 PM 1.7\n")
     assert clocks(rows) == ["2024-01-16 11:30", "2024-01-16 12:30", "2024-01-16 13:30"]
     assert triples(read(tmp_path, "2024-01-16 09:30,PM,1.5\n")) == [("PM", "2024-01-16 09:30", 1.5)]
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        ["1. open", "2. high", "3. low", "4. close"],
+        ["OPEN", "HIGH", "LOW", "LAST_PRICE"],
+        ["FirstTradePrice", "HighTradePrice", "LowTradePrice", "LastTradePrice"],
+        ["StartPrice", "MaxPrice", "MinPrice", "EndPrice"],
+    ],
+)
+def test_bars_under_other_names_are_bars_of_the_files_asset(tmp_path, names):
+    rows = read(tmp_path, bars().set_axis(names, axis=1).to_csv())
+    assert (rows.assets, rows.kind) == (("ABC",), "bars")
+    np.testing.assert_array_equal([rows.open, rows.price], [bars().open, bars().close])
+
+
+def test_an_open_for_each_asset_leaves_ticks_as_ticks_and_closing_quotes_are_bars():
+    names = [f"S{number}" for number in range(20)]
+    ticks = melted(walks(*names)).sort_values("time").rename(columns={"price": "last_price"})
+    assert read_frame(ticks.assign(open=ticks.symbol.str[1:].astype(float) + 1)).kind == "trades"
+    assert read_frame(bars()[["low", "high"]].set_axis(["BidClose", "AskClose"], axis=1)).kind == "bars"
