@@ -46,7 +46,7 @@ def _without_remarks(table: TextTable) -> TextTable:
         if dated is not None and is_total(key or row[0]):
             return True
         looks = set(map(look_of, row))
-        return "text" in looks and "number" not in looks
+        return "number" not in looks and (dated is not None or "text" in looks)
 
     kept = [index for index, row in enumerate(table.rows) if not is_remark(row)]
     if len(kept) in (0, len(table.rows)):
@@ -103,9 +103,12 @@ class DayColumns:
                     f"{table.path}, line {table.lines[0]}: {counter[0]} counts days from an unknown start, as Excel, "
                     "R, Stata and MATLAB each do. Write the dates as YYYY-MM-DD."
                 )
+            # pandas leaves its row labels without a name, and also the level after the date that holds assets' codes.
+            is_code = dated is not None and dated < others[0] and (counter.min() > 1 or str(counter[0]) in header)
+            is_row_label = table.header and header[others[0]] in ("", "unnamed: 0") and not is_code
             if is_day_number:
                 numbers = counter
-            elif not is_row_number and not (table.header and re.fullmatch(r"|unnamed: 0", header[others[0]])):
+            elif not is_row_number and not is_row_label:
                 break
             others.pop(0)
             if is_day_number:

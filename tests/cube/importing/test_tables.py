@@ -166,7 +166,7 @@ def test_returns_that_do_not_fit_are_refused(save, returns, message):
         understood(save(triangle_table(MATRICES)), returns=save(returns, "returns.csv"))
 
 
-@pytest.mark.parametrize("last", ["Source: the desk, 2024 edition", "Total" + ",1.5" * 10, "```"])
+@pytest.mark.parametrize("last", ["Source: the desk, 2024 edition", "Total" + ",1.5" * 10, ",-" * 10])
 def test_remarks_around_the_days_are_left_out_with_a_warning(save, caplog, last):
     file = save(triangle_table(MATRICES))
     header, *rows = file.read_text().splitlines()
@@ -193,3 +193,10 @@ def test_returns_may_have_further_columns_numbered_assets_or_another_case(save):
         returns = save(table, "returns.csv", index=False)
         _, _, plan = understood(save(triangle_table(MATRICES, assets=assets)), returns=returns)
         np.testing.assert_allclose(plan.returns, RETURNS)
+
+
+def test_assets_that_go_by_number_are_not_taken_for_row_labels(save):
+    codes = ("7203", "6758", "9984", "2002")
+    table = pd.concat({day: pd.DataFrame(m, codes, codes) for day, m in zip(DAYS, MATRICES, strict=True)})
+    assert_reads_as(save(table), MATRICES, codes)
+    assert_reads_as(save(table.stack()), MATRICES, codes)
