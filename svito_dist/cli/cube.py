@@ -1,16 +1,13 @@
 """svito cube"""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from svito_dist.cli import options, read_flags
+from svito_dist.cli.read_flags import option
 
 _HOURS, _ESTIMATE = "Trading hours", "Sampling and estimator"
-
-
-def _option(metavar: str, text: str, panel: str | None = None) -> Any:
-    return typer.Option(metavar=metavar, help=text, rich_help_panel=panel)
 
 
 def command(
@@ -18,29 +15,27 @@ def command(
     prices: Annotated[
         list[str], typer.Argument(metavar="PRICES...", help="Files, folders or patterns; local or s3://.")
     ],
-    out: Annotated[str, _option("CUBE", "The cube to write, or to bring up to date.")],
-    start: Annotated[str | None, _option("DATE", "The first day.")] = None,
-    end: Annotated[str | None, _option("DATE", "The last day.")] = None,
-    sectors: Annotated[str | None, _option("FILE", "A table of assets and their sectors.")] = None,
-    dense: Annotated[
-        bool | None, typer.Option("--dense/--no-dense", help="Also store full matrices. Default: if under 2 GiB.")
-    ] = None,
+    out: read_flags.Out,
+    start: Annotated[str | None, option("DATE", "The first day.")] = None,
+    end: Annotated[str | None, option("DATE", "The last day.")] = None,
+    sectors: read_flags.Sectors = None,
+    dense: read_flags.Dense = None,
     overwrite: options.Overwrite = False,
-    calendar: Annotated[str | None, _option("CODE", "An exchange's days and hours, such as XNYS.", _HOURS)] = None,
+    calendar: Annotated[str | None, option("CODE", "An exchange's days and hours, such as XNYS.", _HOURS)] = None,
     hours: Annotated[
-        str | None, _option("FROM-TO", "Such as 09:30-16:00, or 09:30-11:30,13:00-15:00. Default: the data's.", _HOURS)
+        str | None, option("FROM-TO", "Such as 09:30-16:00, or 09:30-11:30,13:00-15:00. Default: the data's.", _HOURS)
     ] = None,
-    timezone: Annotated[str | None, _option("ZONE", "The exchange's zone, such as America/New_York.", _HOURS)] = None,
+    timezone: Annotated[str | None, option("ZONE", "The exchange's zone, such as America/New_York.", _HOURS)] = None,
     stamp_zone: Annotated[
-        str | None, _option("ZONE", "The zone that the stamps' clock times are in, whatever their label.", _HOURS)
+        str | None, option("ZONE", "The zone that the stamps' clock times are in, whatever their label.", _HOURS)
     ] = None,
-    stamp: Annotated[str | None, _option("start|end", "Which end of a bar is stamped. Default: start.", _HOURS)] = None,
+    stamp: Annotated[str | None, option("start|end", "Which end of a bar is stamped. Default: start.", _HOURS)] = None,
     interval: Annotated[
-        str | None, _option("LENGTH", "Such as 5min. Default: the bars' length, or 1min for ticks.", _ESTIMATE)
+        str | None, option("LENGTH", "Such as 5min. Default: the bars' length, or 1min for ticks.", _ESTIMATE)
     ] = None,
-    sampling: Annotated[str | None, _option("NAME", "previous-tick (the default) or refresh-time.", _ESTIMATE)] = None,
+    sampling: Annotated[str | None, option("NAME", "previous-tick (the default) or refresh-time.", _ESTIMATE)] = None,
     estimator: Annotated[
-        str | None, _option("NAME", "rc, prvm, msrvm, krvm, or auto: prvm under 5 minutes, else rc.", _ESTIMATE)
+        str | None, option("NAME", "rc, prvm, msrvm, krvm, or auto: prvm under 5 minutes, else rc.", _ESTIMATE)
     ] = None,
     projection: Annotated[
         bool | None,

@@ -1,16 +1,13 @@
 """svito import"""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from svito_dist.cli import options, read_flags
+from svito_dist.cli.read_flags import option
 
 _UNLABELLED = "For input that does not say"
-
-
-def _option(metavar: str, text: str, panel: str | None = None) -> Any:
-    return typer.Option(metavar=metavar, help=text, rich_help_panel=panel)
 
 
 def command(
@@ -18,15 +15,13 @@ def command(
     matrices: Annotated[
         str, typer.Argument(metavar="MATRICES", help="A table, .npy, NetCDF or Zarr of daily matrices; local or s3://.")
     ],
-    out: Annotated[str, _option("CUBE", "The cube to write, or to bring up to date.")],
-    units: Annotated[str | None, _option("decimal|percent", "Of the returns behind them. Default: decimal.")] = None,
-    returns: Annotated[str | None, _option("FILE", "Daily open-to-close log returns, which some models need.")] = None,
-    return_units: Annotated[str | None, _option("decimal|percent", "Of that file. Default: as --units.")] = None,
-    bars: Annotated[int | None, _option("N", "The intraday returns behind each matrix. Default: 78.")] = None,
-    sectors: Annotated[str | None, _option("FILE", "A table of assets and their sectors.")] = None,
-    dense: Annotated[
-        bool | None, typer.Option("--dense/--no-dense", help="Also store full matrices. Default: if under 2 GiB.")
-    ] = None,
+    out: read_flags.Out,
+    units: Annotated[str | None, option("decimal|percent", "Of the returns behind them. Default: decimal.")] = None,
+    returns: Annotated[str | None, option("FILE", "Daily open-to-close log returns, which some models need.")] = None,
+    return_units: Annotated[str | None, option("decimal|percent", "Of that file. Default: as --units.")] = None,
+    bars: Annotated[int | None, option("N", "The intraday returns behind each matrix. Default: 78.")] = None,
+    sectors: read_flags.Sectors = None,
+    dense: read_flags.Dense = None,
     projection: Annotated[
         bool | None,
         typer.Option(
@@ -36,11 +31,11 @@ def command(
     ] = None,
     overwrite: options.Overwrite = False,
     triangle: Annotated[
-        str | None, _option("columns|rows", "The order of the lower triangle. Default: what fits.", _UNLABELLED)
+        str | None, option("columns|rows", "The order of the lower triangle. Default: what fits.", _UNLABELLED)
     ] = None,
-    assets: Annotated[str | None, _option("A,B,...", "The assets' names, in order.", _UNLABELLED)] = None,
-    first_day: Annotated[str | None, _option("DATE", "The first of consecutive weekdays.", _UNLABELLED)] = None,
-    variable: Annotated[str | None, _option("NAME", "The array of a NetCDF or Zarr dataset.", _UNLABELLED)] = None,
+    assets: Annotated[str | None, option("A,B,...", "The assets' names, in order.", _UNLABELLED)] = None,
+    first_day: Annotated[str | None, option("DATE", "The first of consecutive weekdays.", _UNLABELLED)] = None,
+    variable: Annotated[str | None, option("NAME", "The array of a NetCDF or Zarr dataset.", _UNLABELLED)] = None,
     encoding: read_flags.Encoding = None,
     separator: read_flags.Separator = None,
     decimal: read_flags.Decimal = None,

@@ -1,13 +1,24 @@
-"""The flags that override what reading works out from a file. Each is a field of prices.options.ReadOptions."""
+"""The flags of the commands that read files into a cube."""
 
 from typing import Annotated, Any
 
 import typer
 
 
-def _flag(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text, rich_help_panel="How files are read (worked out unless given)")
+def option(metavar: str, text: str, panel: str | None = None) -> Any:
+    return typer.Option(metavar=metavar, help=text, rich_help_panel=panel)
 
+
+def _flag(metavar: str, text: str) -> Any:
+    """Overrides what reading works out from a file. Each is a field of prices.options.ReadOptions."""
+    return option(metavar, text, "How files are read (worked out unless given)")
+
+
+Out = Annotated[str, option("CUBE", "The cube to write, or to bring up to date.")]
+Sectors = Annotated[str | None, option("FILE", "A table of assets and their sectors.")]
+Dense = Annotated[
+    bool | None, typer.Option("--dense/--no-dense", help="Also store full matrices. Default: if under 2 GiB.")
+]
 
 Encoding = Annotated[str | None, _flag("NAME", "The code page of files that are not Unicode: cp1252, cp1251, gbk...")]
 Separator = Annotated[str | None, _flag("MARK", "One character, or tab or space.")]
