@@ -1,6 +1,5 @@
 """svito info"""
 
-import sys
 from typing import Annotated
 
 import typer
@@ -18,7 +17,6 @@ def command(
     reader = CubeReader.open(cube)
     if verify:
         reader.verify()
-    encoding = sys.stdout.encoding or "utf-8"
-    print("\n".join(describe(reader, everything=everything)).encode(encoding, "backslashreplace").decode(encoding))
+    print("\n".join(describe(reader, everything=everything)))
     if verify:
         print(f"\nVerified: all {len(reader.days):,} days are intact.")

@@ -1,5 +1,6 @@
 """The entry point. Commands import the library inside their bodies, so that --help stays quick."""
 
+import io
 import logging
 import sys
 
@@ -45,6 +46,8 @@ class _Printer(logging.Handler):
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # An asset's name may not exist in the terminal's encoding.
     log = logging.getLogger("svito_dist")
     printer = _Printer()
     log.addHandler(printer)

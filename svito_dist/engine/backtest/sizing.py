@@ -10,7 +10,9 @@ from svito_dist.engine.backtest.study import Study
 _LONGEST_RUN = 128
 _SHORTEST_RUN = 4
 _MAX_CACHE_BYTES = 5 << 28
+# An expanding window keeps this many days, or as many as fit in these bytes if that is more.
 _EXPANDING_CACHE_DAYS = 256
+_EXPANDING_CACHE_BYTES = 1 << 28
 
 
 def split(blocks: Sequence[int], block_days: int, slots: int) -> list[range]:
@@ -40,6 +42,7 @@ def root_bytes(study: Study, n_assets: int) -> int:
 
 def cached_days(study: Study, n_assets: int, last_day: int, memory: int) -> int:
     """How many of the newest roots a task keeps. Older ones are read again whenever a model needs them."""
-    wanted = min(study.longest_window or _EXPANDING_CACHE_DAYS, last_day) + 1
+    expanding = max(_EXPANDING_CACHE_DAYS, _EXPANDING_CACHE_BYTES // root_bytes(study, n_assets))
+    wanted = min(study.longest_window or expanding, last_day) + 1
     room = min(_MAX_CACHE_BYTES, (memory - working_bytes(study, n_assets, last_day)) * 3 // 4)
     return max(1, min(wanted, room // root_bytes(study, n_assets)))
