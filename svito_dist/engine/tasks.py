@@ -27,7 +27,7 @@ log = logging.getLogger(__name__)
 Result = TypeVar("Result")
 
 _POLL_SECONDS = 0.5
-_SECONDS_TO_STOP = 5.0
+_SECONDS_TO_STOP = 10.0
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,8 @@ def run_tasks(
             if completed := run.next_completed(timeout=max(0.0, next_poll - time.monotonic())):
                 yield completed
         restarts = run.poll().restarts
-    log.info("%s: %d %s in %s", stage, total, unit, clock(time.monotonic() - started))
+    units = unit.removesuffix("s") if total == 1 else unit
+    log.info("%s: %d %s in %s", stage, total, units, clock(time.monotonic() - started))
     if restarts:
         log.warning("%s: %d of its tasks ran again, because a worker was lost.", stage, restarts)
 
@@ -104,13 +105,12 @@ class _Run:
             self._arrivals.put(index)
 
     def poll(self) -> Standing:
-        self._answering = False
         try:
             answer = ask(self._client, "svito_poll", run=self._name)
-        except (KeyError, ValueError):
-            # The client has reconnected to a new scheduler, which knows neither the board nor this run.
+        except (ClusterError, KeyError, ValueError):
+            # The last two come from a new scheduler at the same address, which knows neither the board nor this run.
+            self._answering = False
             raise scheduler_lost() from None
-        self._answering = True
         self._watch.observe(answer["workers"])
         return Standing(**answer["standing"])
 
@@ -146,7 +146,8 @@ class _Run:
             return
         # A scheduler that is lost now must not hide the error that ended the run.
         with suppress(ClusterError):
-            ask(self._client, "svito_end", run=self._name, state="stopped" if kind else "finished")
+            state = "stopped" if kind else "finished"
+            ask(self._client, "svito_end", _SECONDS_TO_STOP, run=self._name, state=state)
             if self.unfinished:
                 # The caller still holds the output's lock, so this is the time for tasks to finish their last write.
                 await_stragglers(self._client, _SECONDS_TO_STOP, run=self._name)

@@ -10,12 +10,14 @@ import pytest
 from dask.utils import key_split
 from distributed import get_worker
 
+from svito_dist.engine import tasks
 from svito_dist.engine.cluster import display
+from svito_dist.engine.cluster.contact import ask
 from svito_dist.engine.progress import advance
 from svito_dist.engine.tasks import Job, run_tasks
 from svito_dist.errors import ClusterError, DataError, SettingsError
 from svito_dist.settings import fingerprint
-from tests.faults.processes import wait_until
+from tests.faults.processes import PATIENCE, wait_until
 
 TOKEN = fingerprint("test")
 
@@ -49,12 +51,11 @@ def test_task_names_read_as_the_stage(client):
     assert run(client, lambda _: key_split(get_worker().get_current_task()), [0], "read prices") == {0: "read-prices"}
 
 
-def test_a_tasks_error_reaches_the_caller_after_the_other_tasks_have_stopped(client, tmp_path):
-    def task(role):
-        if role == "fails":
-            while not (tmp_path / "started").exists():
-                time.sleep(0.01)
-            raise DataError("prices.csv, line 7")
+@pytest.fixture
+def long_task(tmp_path, monkeypatch):
+    """A task that marks in `tmp_path` how far it came."""
+
+    def task(_):
         (tmp_path / "started").touch()
         try:
             for _ in range(6000):
@@ -64,8 +65,33 @@ def test_a_tasks_error_reaches_the_caller_after_the_other_tasks_have_stopped(cli
         finally:
             (tmp_path / "stopped").touch()
 
+    monkeypatch.setattr(tasks, "_SECONDS_TO_STOP", PATIENCE)
+    return task
+
+
+def test_a_tasks_error_reaches_the_caller_after_the_other_tasks_have_stopped(client, long_task, tmp_path):
+    def task(role):
+        if role == "writes":
+            return long_task(role)
+        while not (tmp_path / "started").exists():
+            time.sleep(0.01)
+            advance(0)
+        raise DataError("prices.csv, line 7")
+
     with pytest.raises(DataError, match=r"^prices\.csv, line 7$"):
         run(client, task, ["fails", "writes"])
+    assert {path.name for path in tmp_path.iterdir()} == {"started", "stopped"}
+
+
+def test_ctrl_c_during_a_call_to_the_scheduler_still_stops_the_tasks(client, long_task, tmp_path, monkeypatch):
+    def interrupted(client, operation, /, *arguments, **keywords):
+        if operation == "svito_poll" and (tmp_path / "started").exists():
+            raise KeyboardInterrupt
+        return ask(client, operation, *arguments, **keywords)
+
+    monkeypatch.setattr(tasks, "ask", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        run(client, long_task, [0])
     assert {path.name for path in tmp_path.iterdir()} == {"started", "stopped"}
 
 
@@ -111,7 +137,7 @@ def test_progress_within_a_task_is_logged_when_there_is_no_terminal(client, capl
 
     def release():
         try:
-            wait_until(lambda: "slow: 3 of 10 days after" in caplog.text, "a line of progress", seconds=30)
+            wait_until(lambda: "slow: 3 of 10 days after" in caplog.text, "a line of progress")
         finally:
             (tmp_path / "seen").touch()
 

@@ -11,16 +11,19 @@ from pathlib import Path
 
 import psutil
 
+import svito_dist
 from svito_dist.engine.cluster.hosting import WORKER_FLAGS
 
 SVITO = [sys.executable, "-m", "svito_dist"]
 SCHEDULER = [sys.executable, "-m", "distributed.cli.dask_scheduler", "--dashboard-address", "127.0.0.1:0"]
 WORKER = [sys.executable, "-m", "distributed.cli.dask_worker", "--nthreads", "1", "--no-nanny", *WORKER_FLAGS]
 PATIENCE = 180
+# Other processes must import the package that is under test, whichever one is installed.
+SOURCE = Path(svito_dist.__file__).parents[1]
 
 
-def wait_until(condition, what, seconds=PATIENCE, pause=0.02):
-    deadline = time.monotonic() + seconds
+def wait_until(condition, what, pause=0.02):
+    deadline = time.monotonic() + PATIENCE
     while not (result := condition()):
         assert time.monotonic() < deadline, f"gave up waiting for {what}"
         time.sleep(pause)
@@ -49,6 +52,8 @@ class Command:
 
     def __init__(self, words, log, env):
         self._log = log
+        path = os.pathsep.join(filter(None, [env.get("PYTHONPATH"), str(SOURCE)]))
+        defaults = {"PYTHONUNBUFFERED": "1", "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
         with log.open("wb") as output:
             self._popen = subprocess.Popen(
                 [str(word) for word in words],
@@ -56,7 +61,7 @@ class Command:
                 stdout=output,
                 stderr=subprocess.STDOUT,
                 cwd=log.parent,
-                env={**os.environ, "PYTHONUNBUFFERED": "1", "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", **env},
+                env={**os.environ, **defaults, **env, "PYTHONPATH": path},
                 start_new_session=True,
                 # A shell starts background jobs with Ctrl-C ignored, and they pass that on.
                 preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),

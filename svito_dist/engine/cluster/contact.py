@@ -58,10 +58,11 @@ def contact(client: Client) -> Iterator[None]:
         raise scheduler_lost() from error
 
 
-def ask(client: Client, operation: str, /, **arguments: Any) -> Any:
-    """The answer of the scheduler's handler `operation`."""
+def ask(client: Client, operation: str, seconds: float | None = None, /, **arguments: Any) -> Any:
+    """The answer of the scheduler's handler `operation`, within `seconds` or the usual time."""
     with contact(client):
-        return client.sync(getattr(client.scheduler, operation), callback_timeout=answer_timeout(), **arguments)
+        handler = getattr(client.scheduler, operation)
+        return client.sync(handler, callback_timeout=seconds or answer_timeout(), **arguments)
 
 
 class WorkerWatch:

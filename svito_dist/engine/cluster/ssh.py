@@ -54,7 +54,7 @@ def ssh_cluster(file: SshFile) -> Iterator[SpecCluster]:
             cluster.sync(connections.aclose)
 
 
-def worker_command(file: SshFile, scheduler: str, name: str) -> str:
+def _worker_command(file: SshFile, scheduler: str, name: str) -> str:
     """The shell command that starts one host's workers, whose names begin with `name`."""
     words = ["-m", "distributed.cli.dask_worker", scheduler, *WORKER_FLAGS]
     words += ["--name", name, "--nthreads", "1", "--death-timeout", "60"]
@@ -90,7 +90,7 @@ async def _start_host(file: SshFile, index: int, scheduler: Scheduler, connectio
         )
         # With a terminal, sshd hangs up on the workers when the connection ends.
         process = await connection.create_process(
-            worker_command(file, scheduler.address, name), term_type="dumb", errors="replace"
+            _worker_command(file, scheduler.address, name), term_type="dumb", errors="replace"
         )
     except (OSError, ValueError, asyncssh.Error) as error:
         raise ClusterError(
