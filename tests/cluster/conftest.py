@@ -1,1 +1,2 @@
-from tests.faults.fixtures import commands, study  # noqa: F401
+from tests.faults.fixtures import commands, cube_study, study  # noqa: F401
+from tests.storage.s3 import s3_bucket  # noqa: F401

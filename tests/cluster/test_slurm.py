@@ -3,6 +3,7 @@
 import os
 import signal
 import socket
+import sys
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
@@ -35,6 +36,21 @@ SchedulerParameters=batch_sched_delay=0,sched_interval=1
 KillWait=2
 NodeName=node NodeHostname={host} NodeAddr=127.0.0.1 CPUs=4 RealMemory=16000
 PartitionName=main Nodes=node Default=YES MaxTime=INFINITE State=UP
+"""
+
+NEEDS_TWO_JOBS = """
+import os, pathlib, sys, time
+from svito_dist.engine.cluster.connect import connect
+from svito_dist.engine.cluster.settings import Compute
+from svito_dist.engine.tasks import Job, run_tasks
+
+def meet(folder):
+    (folder / f"job-{os.environ['SLURM_JOB_ID']}").touch()
+    while len(list(folder.glob("job-*"))) < 2:
+        time.sleep(0.05)
+
+with connect(Compute(cluster=sys.argv[1])) as client:
+    list(run_tasks(client, "meeting", meet, [Job((pathlib.Path.cwd(),))] * 8, token="t"))
 """
 
 
@@ -86,10 +102,15 @@ def cluster_file(folder, **settings):
     return write_cluster_file(folder / "slurm.toml", **defaults | settings)
 
 
-def test_a_cube_on_a_cluster_that_grows_over_tls(slurm, commands, study, tmp_path):
-    file = cluster_file(tmp_path, max_workers=2, tls=make_certificates(tmp_path / "tls"))
+def test_a_cube_over_tls_on_a_named_interface(slurm, commands, study, tmp_path):
+    file = cluster_file(tmp_path, max_workers=2, host="", interface="lo", tls=make_certificates(tmp_path / "tls"))
     commands.start(*slurm.prefix, *SVITO, *study.cube_command(tmp_path / "cube.zarr"), "--cluster", file).finish()
     study.assert_same_cube(tmp_path / "cube.zarr")
+    slurm.await_empty_queue()
+
+
+def test_the_cluster_grows_while_tasks_wait(slurm, commands, tmp_path):
+    commands.start(*slurm.prefix, sys.executable, "-c", NEEDS_TWO_JOBS, cluster_file(tmp_path, max_workers=2)).finish()
     assert len(list((tmp_path / "slurm-logs").glob("*.err"))) == 2
     slurm.await_empty_queue()
 

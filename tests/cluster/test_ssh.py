@@ -6,7 +6,7 @@ import pytest
 
 from svito_dist.errors import ClusterError
 from tests.cluster.services import call, make_certificates, program, write_cluster_file
-from tests.faults.processes import free_port, is_alive, listening, wait_until
+from tests.faults.processes import SOURCE, free_port, is_alive, listening, wait_until
 from tests.faults.study import svito
 
 pytestmark = pytest.mark.cluster
@@ -24,6 +24,7 @@ def sshd(commands, tmp_path):
 ListenAddress 127.0.0.1:{port}
 HostKey {tmp_path}/host_key
 AuthorizedKeysFile {tmp_path}/user_key.pub
+SetEnv PYTHONPATH={SOURCE}
 PidFile none
 StrictModes no
 PasswordAuthentication no

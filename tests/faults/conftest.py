@@ -1,1 +1,1 @@
-from tests.faults.fixtures import commands, study  # noqa: F401
+from tests.faults.fixtures import commands, cube_study, study  # noqa: F401

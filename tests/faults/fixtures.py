@@ -14,8 +14,16 @@ def commands(tmp_path):
 
 
 @pytest.fixture(scope="session")
-def study(_cluster, tmp_path_factory):
+def cube_study(_cluster, tmp_path_factory):
+    """The study without its backtest, which takes most of the time."""
     study = Study(tmp_path_factory.mktemp("undisturbed"))
     with Client(_cluster):
-        study.run()
+        study.build_cube()
     return study
+
+
+@pytest.fixture(scope="session")
+def study(_cluster, cube_study):
+    with Client(_cluster):
+        cube_study.run_backtest()
+    return cube_study

@@ -23,10 +23,12 @@ class Study:
     days: int = 70
     backtest: tuple = ("--origins", 40, "--models", "sv-poet,poet,previous", "--window", 35)
 
-    def run(self):
+    def build_cube(self):
         market = ["--assets", 16, "--days", self.days, "--bars", 78, "--churn", 0.25]
         svito("simulate", "--out", self.folder / "market", *market)
         svito(*self.cube_command(self.cube))
+
+    def run_backtest(self):
         svito(*self.backtest_command(self.results))
 
     @property

@@ -6,6 +6,7 @@ import sys
 
 import pytest
 
+from svito_dist.engine.cluster import stragglers
 from svito_dist.engine.cluster.connect import connect
 from svito_dist.engine.cluster.settings import Compute
 from svito_dist.engine.tasks import Job, run_tasks
@@ -13,27 +14,27 @@ from svito_dist.errors import ClusterError
 from tests.faults.processes import is_alive, wait_until
 
 ENDLESS = """
-import logging, pathlib, sys, time
+import pathlib, sys, time
 from svito_dist.engine.cluster.connect import connect
 from svito_dist.engine.cluster.settings import Compute
 from svito_dist.engine.progress import advance
 from svito_dist.engine.tasks import Job, run_tasks
 from svito_dist.errors import SvitoError
 
-def write_for_ever(folder, pause):
+def write_for_ever(folder):
     try:
         while True:
             (folder / "started").touch()
-            time.sleep(pause)
-            advance()
+            time.sleep(0.05)
+            if not (folder / "busy").exists():
+                advance()
     finally:
         (folder / "stopped").touch()
 
 compute = Compute(scheduler=sys.argv[1]) if sys.argv[1:] else Compute(workers=1)
 try:
     with connect(compute) as client:
-        job = Job((pathlib.Path.cwd(), 2.0 if sys.argv[1:] else 0.05))
-        list(run_tasks(client, "endless", write_for_ever, [job], token="t"))
+        list(run_tasks(client, "endless", write_for_ever, [Job((pathlib.Path.cwd(),))], token="t"))
 except KeyboardInterrupt:
     sys.exit(130)
 except SvitoError as error:
@@ -69,7 +70,11 @@ def test_workers_end_with_their_client(commands, number, code):
     wait_until(lambda: not any(map(is_alive, family)), "the end of every process")
 
 
-def test_the_task_of_a_killed_client_has_stopped_before_the_next_run_begins(commands):
+@pytest.mark.faults
+def test_the_task_of_a_killed_client_has_stopped_before_the_next_run_begins(commands, monkeypatch):
+    # The task stays in the middle of a day until the next run says that it waits.
+    (commands.folder / "busy").touch()
+    monkeypatch.setattr(stragglers.log, "info", lambda _: (commands.folder / "busy").unlink())
     _, address = commands.scheduler()
     commands.worker(address)
     start_endless(commands, address).kill()

@@ -55,8 +55,9 @@ class Step:
 
 
 @pytest.fixture
-def step(request, study, client, tmp_path):
+def step(request, client, tmp_path):
     name, out, cube = request.param, tmp_path / "out", tmp_path / "cube.zarr"
+    study = request.getfixturevalue("cube_study" if name.endswith("cube") else "study")
     if name == "longer cube":
         svito(*study.cube_command(out), "--end", EVE)
     elif name == "back-filled cube":
@@ -77,7 +78,7 @@ def steps(*quick, slow=()):
     return pytest.mark.parametrize("step", cases, indirect=True)
 
 
-@steps("backtest", slow=["cube"])
+@steps("cube", slow=["backtest"])
 def test_a_worker_killed_in_mid_task(step, commands):
     run = commands.svito(*step.words, "--workers", 1, env=step.tripwire("kill itself", "workers", at=25))
     output = run.finish()

@@ -9,6 +9,8 @@ import pytest
 
 from svito_dist.storage.location import Location
 
+SECRET = "dummy-secret"
+
 
 @pytest.fixture(scope="module")
 def s3_bucket():
@@ -24,7 +26,7 @@ def s3_bucket():
         environment = {
             "AWS_ENDPOINT_URL": f"http://127.0.0.1:{server.get_host_and_port()[1]}",
             "AWS_ACCESS_KEY_ID": "dummy-key",
-            "AWS_SECRET_ACCESS_KEY": "dummy-secret",
+            "AWS_SECRET_ACCESS_KEY": SECRET,
             "AWS_DEFAULT_REGION": "us-east-1",
             "AWS_EC2_METADATA_DISABLED": "true",
             "AWS_CONFIG_FILE": os.devnull,

@@ -1,5 +1,4 @@
 import logging
-from pathlib import Path
 
 import pytest
 
@@ -7,8 +6,8 @@ from svito_dist.engine.cluster.files import read_cluster_file
 from svito_dist.engine.cluster.hosting import scheduler_options
 from svito_dist.engine.cluster.settings import Compute
 from svito_dist.errors import SettingsError
+from tests.cluster.services import EXAMPLES
 
-EXAMPLES = Path(__file__).parents[3] / "cluster"
 SSH = 'kind = "ssh"\nhosts = ["node"]\n'
 
 
