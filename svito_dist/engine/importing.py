@@ -195,4 +195,5 @@ def _write_days(
         traded_root, sign = signed_root(day.block, project=bool(settings.projection))
         root = np.zeros((len(sign), len(day.traded)))
         root[:, day.traded] = RETURN_SCALE[settings.units] * traded_root
+        advance(0)  # Ends the task if its run is over, before it can write into the next one.
         writer.write_day(index, CubeDay(root, sign, day.traded, day_returns, settings.bars), digest)

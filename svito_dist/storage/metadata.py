@@ -1,7 +1,9 @@
 """The files that make a store a Zarr group. Zarr composes them in memory, and only the client needs to import it."""
 
+import asyncio
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Coroutine, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -14,33 +16,39 @@ METADATA = "zarr.json"
 
 
 def group_metadata(attrs: Mapping[str, Any]) -> bytes:
-    import zarr
+    from zarr.api.asynchronous import create_group
 
-    files: dict[str, Any] = {}
-    zarr.create_group(zarr.storage.MemoryStore(files), zarr_format=3, attributes=plain(attrs))
-    return files[METADATA].to_bytes()
+    return _composed(create_group, attributes=plain(attrs))
 
 
 def array_metadata(variable: Variable, layout: Layout) -> bytes:
-    import zarr.codecs
+    from zarr.api.asynchronous import create_array
+    from zarr.codecs import BytesCodec, Crc32cCodec, VLenUTF8Codec
 
     shape = layout.shape(variable.dims)
     attributes: dict[str, Any] = {"long_name": variable.meaning}
     if variable.name == "day":
         attributes |= {"units": "days since 1970-01-01", "calendar": "proleptic_gregorian"}
-    files: dict[str, Any] = {}
-    zarr.create_array(
-        zarr.storage.MemoryStore(files),
-        zarr_format=3,
+    return _composed(
+        create_array,
         shape=shape,
         chunks=layout.chunk_shape(variable.dims) if variable.daily else tuple(max(size, 1) for size in shape),
         dtype=str if variable.dtype == "str" else variable.dtype,
         fill_value=variable.fill,
-        serializer=zarr.codecs.VLenUTF8Codec() if variable.dtype == "str" else zarr.codecs.BytesCodec(endian="little"),
-        compressors=[zarr.codecs.Crc32cCodec()],
+        serializer=VLenUTF8Codec() if variable.dtype == "str" else BytesCodec(endian="little"),
+        compressors=[Crc32cCodec()],
         dimension_names=variable.dims,
         attributes=attributes,
     )
+
+
+def _composed(create: Callable[..., Coroutine[Any, Any, Any]], **settings: Any) -> bytes:
+    """On a loop of its own: Zarr's shared one prints a traceback at exit when a busy machine is slow to stop it."""
+    from zarr.storage import MemoryStore
+
+    files: dict[str, Any] = {}
+    with ThreadPoolExecutor(1) as thread:  # The caller's thread may be running a loop, as in a notebook.
+        thread.submit(asyncio.run, create(store=MemoryStore(files), zarr_format=3, **settings)).result()
     return files[METADATA].to_bytes()
 
 
