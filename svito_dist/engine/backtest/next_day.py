@@ -106,4 +106,4 @@ def _following_day(cube: CubeReader) -> np.datetime64:
             return np.datetime64(last + 1 + int(sessions[0]), "D")
     weekdays = np.isin(np.arange(7), (cube.days.astype(np.int64) + 3) % 7)
     weekdays[:5] |= len(cube.days) < 10
-    return np.busday_offset(cube.days[-1] + 1, 0, roll="forward", weekmask=weekdays.tolist())
+    return np.busday_offset(cube.days[-1] + np.timedelta64(1, "D"), 0, roll="forward", weekmask=weekdays.tolist())
