@@ -25,7 +25,7 @@ def run(market: Market) -> None:
     print(f"  {usage}")
     require_agreement("largest relative difference", difference, 1e-9)
     two = market.build_cube(workers=2)
-    show_ratio("The cube on two workers", two.seconds, usage.seconds, 1.7, "Whole commands.")
+    show_ratio("The cube on two workers", two.seconds, usage.seconds, 1.7, f"Whole commands: {two}")
 
 
 def prvm_weights(bars: int) -> Floats:

@@ -38,8 +38,8 @@ def run(market: Market) -> None:
 
 
 def multiply_rate(size: int) -> float:
-    left, right = np.random.default_rng(0).standard_normal((2, size, size))
-    return 2 * size**3 / float(np.median([timed(lambda: left @ right)[0] for _ in range(9)]))
+    left, right, product = np.random.default_rng(0).standard_normal((3, size, size))
+    return 2 * size**3 / _best(lambda: np.matmul(left, right, out=product))
 
 
 def _best(kernel: Callable[[], object]) -> float:

@@ -1,5 +1,6 @@
 """The entry point. Commands import the library inside their bodies, so that --help stays quick."""
 
+import gc
 import io
 import logging
 import sys
@@ -59,3 +60,4 @@ def main() -> None:
         sys.exit(2)
     finally:
         log.removeHandler(printer)
+        gc.freeze()  # Spares the exit a collection over everything that was imported.

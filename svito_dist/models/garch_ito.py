@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
+from scipy.linalg import blas
 from scipy.optimize import minimize
-from scipy.signal import lfilter
 
 from svito_dist.arrays import Floats
 from svito_dist.models.forecast import Forecast, Model
@@ -104,14 +104,19 @@ def equation_loss(row: Floats, target: Floats, squares: Floats) -> tuple[float, 
     fitted = _recursion(row, squares)[:-1]
     direct = (1 - target / fitted) / fitted / len(target)
     # A change in h_k reaches every later day through gamma, so its whole effect is the recursion run backwards.
-    effect = lfilter([1.0], [1.0, -row[1]], direct[:0:-1])[::-1]
+    effect = _accumulate(row[1], direct[:0:-1])[::-1]
     gradient = np.concatenate([[effect.sum(), effect @ fitted[:-1]], effect @ squares[:-1]])
     return float(np.mean(np.log(fitted) + target / fitted)), gradient
 
 
 def _recursion(row: Floats, squares: Floats) -> Floats:
     """h_1 = 1 to h_{n+1}."""
-    return np.asarray(lfilter([1.0], [1.0, -row[1]], np.concatenate([[1.0], row[0] + squares @ row[2:]])))
+    return _accumulate(row[1], np.concatenate([[1.0], row[0] + squares @ row[2:]]))
+
+
+def _accumulate(decay: float, inputs: Floats) -> Floats:
+    """y_k = decay y_{k-1} + inputs_k, as a bidiagonal system. scipy.signal would add a second to every start."""
+    return np.asarray(blas.dtbsv(1, np.full((2, len(inputs)), -decay, order="F"), inputs, lower=True, diag=True))
 
 
 def _bounds(n_factors: int) -> list[tuple[float, float | None]]:

@@ -34,6 +34,10 @@ WORKER_CONFIG = {
     "distributed.worker.memory.spill": False,
     "distributed.worker.memory.pause": False,
     "distributed.admin.tick.limit": "1h",
+    # Tasks run for seconds or minutes. Dask's own rates of 50 and 100 times a second take cores from them.
+    "distributed.admin.tick.interval": "500ms",
+    "distributed.worker.profile.interval": "200ms",
+    "distributed.worker.profile.cycle": "5s",
 }
 
 
