@@ -23,10 +23,13 @@ class CubeDay:
 
     def covariance(self) -> Floats:
         """The dense (assets, assets) matrix, exactly symmetric, with NaN for the assets that did not trade."""
-        positive, negative = self.root[self.sign > 0], self.root[self.sign < 0]
-        matrix = positive.T @ positive
+        # BLAS rounds by a matrix's shape. With the traded assets alone, a later listing changes no bit of this day.
+        positive, negative = (self.root[np.ix_(rows, self.traded)] for rows in (self.sign > 0, self.sign < 0))
+        known = positive.T @ positive
         if len(negative):
-            matrix -= negative.T @ negative
-        matrix[~self.traded] = np.nan
-        matrix[:, ~self.traded] = np.nan
+            known -= negative.T @ negative
+        if self.traded.all():
+            return known
+        matrix = np.full((len(self.traded), len(self.traded)), np.nan)
+        matrix[np.ix_(self.traded, self.traded)] = known
         return matrix
