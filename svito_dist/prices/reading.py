@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import date
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -21,7 +22,7 @@ from svito_dist.prices.layouts.headless import name_columns
 from svito_dist.prices.layouts.labels import read_assets, read_corrected, read_irregular
 from svito_dist.prices.layouts.long_columns import LongColumns, find_long_columns
 from svito_dist.prices.layouts.row_stamps import RowStamps
-from svito_dist.prices.layouts.time_columns import find_time_columns
+from svito_dist.prices.layouts.time_columns import TimeColumns, find_time_columns
 from svito_dist.prices.layouts.wide_columns import (
     WideColumns,
     find_wide_columns,
@@ -63,15 +64,21 @@ def _nothing(sheet: Sheet) -> PriceRows:
     )
 
 
+def _sampled_cells(sheet: Sheet, times: TimeColumns) -> list[str]:
+    columns = [column for column in range(min(len(sheet.names), 50)) if column not in times.spare]
+    return [cell for column in columns for cell in sheet.sample(column)]
+
+
 class _Reader:
     """Settles what the columns of one table mean, and then turns its blocks into PriceRows."""
 
     def __init__(self, sheet: Sheet, options: ReadOptions, asset: str, day: date | None) -> None:
         self.sheet, self.asset = sheet, asset
-        self.numbers = NumberReader(options.decimal, sheet.separator, self._sampled_cells)
         if options.columns:
             sheet.rename(options.columns)
         self.times = find_time_columns(sheet, options, day)
+        # Not a bound method: that cycle would keep every file's bytes until the next full garbage collection.
+        self.numbers = NumberReader(options.decimal, sheet.separator, partial(_sampled_cells, sheet, self.times))
         self.names_guessed = not (sheet.has_header or options.columns or options.price_column)
         if self.names_guessed:
             sheet.rename(name_columns(sheet, self.times.spare, self.numbers))
@@ -233,10 +240,6 @@ class _Reader:
                 f"assets apart. Pass --asset-column {self.sheet.names[column] or column + 1} if it does, or "
                 "--asset-from file if the file holds one asset."
             )
-
-    def _sampled_cells(self) -> list[str]:
-        columns = [column for column in range(min(len(self.sheet.names), 50)) if column not in self.times.spare]
-        return [cell for column in columns for cell in self.sheet.sample(column)]
 
     def _describe(self) -> str:
         columns, label = self.columns, self.sheet.label

@@ -27,7 +27,8 @@ class RowStamps:
         self._sheet, self._columns, self._day = sheet, columns, day
         reader = partial(StampReader, ignore_zones=options.stamp_zone is not None)
         unit = options.time_unit if columns.time is None else None
-        self._dates = reader(order=options.date_order, unit=unit, day=day, whole_column=self._all_dates)
+        all_dates = partial(_all_dates, sheet, columns)
+        self._dates = reader(order=options.date_order, unit=unit, day=day, whole_column=all_dates)
         self._times = reader(time_of_day=True, unit=options.time_unit)
 
     def read(self, block: Block) -> Stamps:
@@ -97,9 +98,10 @@ class RowStamps:
             return True
         return False
 
-    def _all_dates(self) -> Iterator[pa.Array]:
-        for block in self._sheet.blocks(self._columns.used[:1], _RESCAN_ROWS):
-            yield from block.columns.values()
+
+def _all_dates(sheet: Sheet, columns: TimeColumns) -> Iterator[pa.Array]:
+    for block in sheet.blocks(columns.used[:1], _RESCAN_ROWS):
+        yield from block.columns.values()
 
 
 def _by_half_day(clock: Ints, halves: pa.Array) -> Ints:
