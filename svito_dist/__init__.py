@@ -22,27 +22,27 @@ if TYPE_CHECKING:
     from svito_dist.api.forecasting import fit, forecast
     from svito_dist.api.studies import run_study
     from svito_dist.cube.view import open_cube
-    from svito_dist.engine.cube.build import build_cube
-    from svito_dist.engine.importing import import_matrices
-    from svito_dist.models.forecast import Model
-    from svito_dist.models.history import History
+    from svito_dist.history.history import History
+    from svito_dist.models.model import Model
+    from svito_dist.pipelines.cube.build import build_cube
+    from svito_dist.pipelines.importing import import_matrices
+    from svito_dist.pipelines.simulate import simulate
     from svito_dist.portfolio.frontier import min_variance
     from svito_dist.results.view import open_results
-    from svito_dist.simulation.writing import simulate
 
 _MODULES = {
-    "History": "models.history",
-    "Model": "models.forecast",
+    "History": "history.history",
+    "Model": "models.model",
     "backtest": "api.backtesting",
-    "build_cube": "engine.cube.build",
+    "build_cube": "pipelines.cube.build",
     "fit": "api.forecasting",
     "forecast": "api.forecasting",
-    "import_matrices": "engine.importing",
+    "import_matrices": "pipelines.importing",
     "min_variance": "portfolio.frontier",
     "open_cube": "cube.view",
     "open_results": "results.view",
     "run_study": "api.studies",
-    "simulate": "simulation.writing",
+    "simulate": "pipelines.simulate",
 }
 
 __all__ = [

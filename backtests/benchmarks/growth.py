@@ -7,9 +7,9 @@ import numpy as np
 import svito_dist as sv
 from backtests.benchmarks.market import WINDOW, Market
 from backtests.benchmarks.measure import GIB
-from svito_dist.engine.backtest.plan import Plan
-from svito_dist.engine.backtest.run import plan_legs
-from svito_dist.engine.backtest.settings import BacktestSettings
+from svito_dist.config.backtest import BacktestSettings
+from svito_dist.pipelines.backtest.plan import Plan
+from svito_dist.pipelines.backtest.run import plan_legs
 
 _SHORT_WINDOW = 30
 _FEW_ORIGINS = 20

@@ -10,8 +10,8 @@ import psutil
 
 from backtests.benchmarks.market import Market
 from backtests.benchmarks.measure import GIB, timed
-from svito_dist.models.gate import cholesky
-from svito_dist.models.linalg import add_squares
+from svito_dist.covariance.linalg import add_squares
+from svito_dist.covariance.repair import cholesky
 from svito_dist.realized.daily import daily_root
 
 

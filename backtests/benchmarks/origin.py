@@ -8,7 +8,7 @@ from backtests.benchmarks.measure import require_agreement, show_ratio, timed, w
 from backtests.benchmarks.solver import SAMPLED_LEVELS, dense_cvxpy
 from svito_dist.arrays import Floats
 from svito_dist.cube.reader import CubeReader
-from svito_dist.models.qmle import fit_qmle
+from svito_dist.estimation.qmle import fit_qmle
 
 _SAMPLED_DAYS = 6
 

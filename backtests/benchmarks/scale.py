@@ -9,8 +9,8 @@ import xarray as xr
 import svito_dist as sv
 from backtests.benchmarks.market import Market
 from backtests.benchmarks.measure import GIB, require_agreement, svito, watched
+from svito_dist.config.compute import Compute
 from svito_dist.engine.cluster.connect import connect
-from svito_dist.engine.cluster.settings import Compute
 
 _DENSE_DAYS = 40
 

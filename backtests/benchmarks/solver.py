@@ -10,7 +10,7 @@ import svito_dist as sv
 from backtests.benchmarks.market import EXPOSURES, WINDOW, Market
 from backtests.benchmarks.measure import require_agreement, show_ratio, timed, watched
 from svito_dist.arrays import Floats
-from svito_dist.models.dynamics import unvech, vech
+from svito_dist.estimation.dynamics import unvech, vech
 
 SAMPLED_LEVELS = (1, 5, 9)
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import xarray as xr
 
-from svito_dist.engine.backtest.plan import Plan
-from svito_dist.engine.backtest.run import run_backtest
-from svito_dist.engine.backtest.settings import BacktestSettings
-from svito_dist.engine.cluster.settings import Compute
+from svito_dist.config.backtest import BacktestSettings
+from svito_dist.config.compute import Compute
+from svito_dist.pipelines.backtest.plan import Plan
+from svito_dist.pipelines.backtest.run import run_backtest
 from svito_dist.report.page import write_report
 from svito_dist.results.view import open_results
 from svito_dist.storage.location import Location

@@ -11,10 +11,10 @@ import pandas as pd
 import xarray as xr
 
 from svito_dist.api.backtesting import take_compute
-from svito_dist.engine.backtest.next_day import NextDay, fitted, outlook
-from svito_dist.engine.backtest.settings import ForecastSettings
+from svito_dist.backtesting.universe import Standing
+from svito_dist.config.backtest import ForecastSettings
 from svito_dist.errors import StoreError
-from svito_dist.models.universe import Standing
+from svito_dist.pipelines.backtest.next_day import NextDay, fitted, outlook
 from svito_dist.scoring.losses import annualised
 from svito_dist.scoring.spreadsheet import as_text
 from svito_dist.storage.location import Location

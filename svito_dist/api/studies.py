@@ -8,16 +8,16 @@ import xarray as xr
 from svito_dist.api.backtesting import backtest
 from svito_dist.api.forecasting import forecast
 from svito_dist.api.study_file import Stages, read_study
-from svito_dist.engine.backtest.lineup import check_history, lineup
-from svito_dist.engine.backtest.settings import BacktestSettings, CommonSettings
+from svito_dist.backtesting.model_specs import check_history, model_specs
+from svito_dist.config.backtest import BacktestSettings, CommonSettings
+from svito_dist.config.reading import ReadOptions
+from svito_dist.config.simulation import SimulateSettings
 from svito_dist.engine.cluster.connect import connect
-from svito_dist.engine.cube.build import build_cube
-from svito_dist.engine.importing import import_matrices
 from svito_dist.errors import DataError, SettingsError
-from svito_dist.prices.options import ReadOptions
+from svito_dist.pipelines.cube.build import build_cube
+from svito_dist.pipelines.importing import import_matrices
+from svito_dist.pipelines.simulate import simulate
 from svito_dist.prices.sources import find_sources
-from svito_dist.simulation.settings import SimulateSettings
-from svito_dist.simulation.writing import simulate
 from svito_dist.storage.location import Location
 
 
@@ -69,7 +69,7 @@ def _check_ahead(stages: Stages) -> None:
 
     testing = _settings(BacktestSettings, tables["backtest"])
     counts = [origin for origin in testing.origins or () if isinstance(origin, int)]
-    check_history(lineup(testing.models, testing), min(counts, default=None), "Use a later origin.")
+    check_history(model_specs(testing.models, testing), min(counts, default=None), "Use a later origin.")
     if "simulate" in tables and max(counts, default=0) >= (
         days := _settings(SimulateSettings, tables["simulate"]).days
     ):

@@ -8,15 +8,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from svito_dist.engine.backtest.lineup import lineup
-from svito_dist.engine.backtest.settings import BacktestSettings, ForecastSettings, listed
-from svito_dist.engine.cluster.settings import Compute
-from svito_dist.engine.cube.settings import CubeSettings
-from svito_dist.engine.importing import ImportSettings
+from svito_dist.backtesting.model_specs import model_specs
+from svito_dist.config.backtest import BacktestSettings, ForecastSettings, listed
+from svito_dist.config.base import Settings, unknown_name
+from svito_dist.config.compute import Compute
+from svito_dist.config.cube import CubeSettings
+from svito_dist.config.simulation import SimulateSettings
 from svito_dist.errors import SettingsError
-from svito_dist.prices.decoding import read_text
-from svito_dist.settings import Settings, unknown_name
-from svito_dist.simulation.settings import SimulateSettings
+from svito_dist.pipelines.importing import ImportSettings
+from svito_dist.tables.decoding import read_text
 
 Table = dict[str, Any]
 
@@ -149,9 +149,9 @@ def _check(tables: Mapping[str, Table]) -> None:
         values = tables["cube"] | table if name == "target" else table
         settings = kind.parse({key: value for key, value in values.items() if key in kind.model_fields})
         if isinstance(settings, BacktestSettings):
-            lineup(settings.models, settings)
+            model_specs(settings.models, settings)
         if isinstance(settings, ForecastSettings):
-            lineup([settings.model], settings)
+            model_specs([settings.model], settings)
 
 
 def _resolved(table: Mapping[str, Any], folder: Path) -> Table:

@@ -71,6 +71,6 @@ def command(
     performance_report: options.PerformanceReport = None,
 ) -> None:
     """Turn intraday prices into a cube of daily covariance matrices. Run it again to add or correct days."""
-    from svito_dist.engine.cube.build import build_cube
+    from svito_dist.pipelines.cube.build import build_cube
 
     build_cube(**context.params)

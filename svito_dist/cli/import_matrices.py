@@ -48,6 +48,6 @@ def command(
     performance_report: options.PerformanceReport = None,
 ) -> None:
     """Make a cube from daily covariance matrices that you already have. Run it again to add or correct days."""
-    from svito_dist.engine.importing import import_matrices
+    from svito_dist.pipelines.importing import import_matrices
 
     import_matrices(**context.params)

@@ -22,8 +22,8 @@ def command(
     overwrite: Overwrite = False,
 ) -> None:
     """Run the paper's simulation study, and set its tables beside the paper's."""
+    from svito_dist.pipelines.replicate import replicate
     from svito_dist.report.replication import agreement
-    from svito_dist.simulation.replication import replicate
 
     result = replicate(
         out,

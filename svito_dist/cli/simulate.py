@@ -34,7 +34,7 @@ def command(
     overwrite: Overwrite = False,
 ) -> None:
     """Simulate a market's intraday prices, as one Parquet file a day."""
-    from svito_dist.simulation.writing import simulate
+    from svito_dist.pipelines.simulate import simulate
 
     simulate(
         out,

@@ -4,18 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from svito_dist.arrays import Bools, Floats, Ints
+from svito_dist.arrays import Floats, Ints
+from svito_dist.history.day import Day
 
 
 @dataclass(frozen=True)
-class CubeDay:
-    """The day's matrix is `root.T @ diag(sign) @ root`. The fields after `bars` are for writing only."""
+class CubeDay(Day):
+    """A day with what only the cube's writer needs."""
 
-    root: Floats  # (rank, assets), zero where not traded
-    sign: Floats  # (rank,)
-    traded: Bools  # (assets,)
-    open_to_close: Floats  # (assets,) log returns, NaN where unknown
-    bars: int
     open_price: Floats | None = None  # (assets,) log prices, NaN where unknown
     close_price: Floats | None = None
     stale_bars: Ints | None = None  # (assets,) bars without a new price

@@ -11,9 +11,9 @@ import numpy as np
 from svito_dist.arrays import Dates, Ints
 from svito_dist.cube.day import CubeDay
 from svito_dist.cube.entries import DROPPED, PRICES, day_arrays, labelled_digest, write_entry
-from svito_dist.cube.moving import pack_displaced, unpack_parcels
 from svito_dist.cube.overnight import Overnights
 from svito_dist.cube.quality import QualityTally
+from svito_dist.cube.reindex import pack_displaced, unpack_parcels
 from svito_dist.cube.schema import CUBE, DENSE_LIMIT, OVERNIGHT_VARIABLES, computed_variables
 from svito_dist.errors import StoreError
 from svito_dist.storage.days import Days

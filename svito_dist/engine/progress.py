@@ -62,12 +62,17 @@ def advance(n: int = 1, *, models: Mapping[str, Mapping[str, Any]] | None = None
     """Count `n` more units of the running task as done. Outside a task, do nothing.
 
     `models` maps each model's name to the `status` and `qlike` of the day just done, for the dashboard. If the run was
-    cancelled or its client has died, the task ends here; `advance(0)` checks only that, in a few microseconds.
+    cancelled or its client has died, the task ends here.
     """
     if reporter := _current.get():
         reporter.add(n, models or {})
         if reporter.is_abandoned():
             raise Abandoned
+
+
+def raise_if_cancelled() -> None:
+    """End the running task if nobody waits for it any more. It takes a few microseconds."""
+    advance(0)
 
 
 @contextmanager
@@ -77,7 +82,7 @@ def reporting(run: str, job: int, size: int) -> Iterator[None]:
     token = _current.set(reporter)
     _running.add(reporter)
     try:
-        advance(0)
+        raise_if_cancelled()
         reporter.send(first=True)
         yield
         reporter.done = size

@@ -3,8 +3,9 @@
 import numpy as np
 from pydantic import Field
 
-from svito_dist.models.forecast import Forecast, Model
-from svito_dist.models.history import History
+from svito_dist.covariance.forecast import Forecast
+from svito_dist.history.history import History
+from svito_dist.models.model import Model
 
 
 class Previous(Model):

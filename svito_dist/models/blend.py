@@ -2,10 +2,10 @@
 
 from typing import ClassVar
 
-from svito_dist.models.forecast import Forecast
+from svito_dist.covariance.forecast import Forecast
+from svito_dist.covariance.linalg import add_scaled
+from svito_dist.history.history import History
 from svito_dist.models.har_drd import HarDrd
-from svito_dist.models.history import History
-from svito_dist.models.linalg import add_scaled
 from svito_dist.models.sv_poet_dynamic import SvPoetDynamic
 
 

@@ -14,11 +14,12 @@ from scipy.linalg import blas
 from scipy.optimize import minimize
 
 from svito_dist.arrays import Floats
-from svito_dist.models.forecast import Forecast, Model
-from svito_dist.models.history import History
-from svito_dist.models.linalg import leading_eigenpairs
-from svito_dist.models.selection import Count, choose_factors
-from svito_dist.models.threshold import Threshold, day_eigenpairs, last_day_parts
+from svito_dist.covariance.forecast import Forecast
+from svito_dist.covariance.linalg import leading_eigenpairs
+from svito_dist.estimation.selection import Count, choose_factors
+from svito_dist.estimation.threshold import Threshold, day_eigenpairs, last_day_parts
+from svito_dist.history.history import History
+from svito_dist.models.model import Model
 
 _MAX_PERSISTENCE = 0.999
 # The likelihood has no maximum if a variance can be 0. Both floors are shares of the factor's mean variance.

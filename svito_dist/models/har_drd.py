@@ -6,13 +6,14 @@ import numpy as np
 from scipy.optimize import nnls
 
 from svito_dist.arrays import Floats
-from svito_dist.models import har
-from svito_dist.models.forecast import Forecast, Model
-from svito_dist.models.history import History
-from svito_dist.models.linalg import rescale
-from svito_dist.models.observed import Span
-from svito_dist.models.running_sums import inverse_deviations
-from svito_dist.models.sample import sample_blocks
+from svito_dist.covariance.forecast import Forecast
+from svito_dist.covariance.linalg import rescale
+from svito_dist.estimation import har
+from svito_dist.history.history import History
+from svito_dist.history.moments import Span
+from svito_dist.history.running_sums import inverse_deviations
+from svito_dist.history.sample import sample_blocks
+from svito_dist.models.model import Model
 
 
 class HarDrd(Model):

@@ -4,8 +4,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from svito_dist.models.forecast import Forecast, Model
-from svito_dist.models.history import History
+from svito_dist.covariance.forecast import Forecast
+from svito_dist.history.history import History
+from svito_dist.models.model import Model
 
 
 class LedoitWolf(Model):

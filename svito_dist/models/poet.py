@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from svito_dist.models.forecast import Forecast, Model
-from svito_dist.models.history import History
-from svito_dist.models.selection import Count, choose_factors
-from svito_dist.models.threshold import Threshold, last_day_parts
+from svito_dist.covariance.forecast import Forecast
+from svito_dist.estimation.selection import Count, choose_factors
+from svito_dist.estimation.threshold import Threshold, last_day_parts
+from svito_dist.history.history import History
+from svito_dist.models.model import Model
 
 
 class Poet(Model):

@@ -2,10 +2,10 @@
 
 from svito_dist.models.averages import Ewma, Mean, Previous
 from svito_dist.models.blend import Blend
-from svito_dist.models.forecast import Model
 from svito_dist.models.garch_ito import AggregatedGarchIto, FactorGarchIto
 from svito_dist.models.har_drd import HarDrd
 from svito_dist.models.ledoit_wolf import LedoitWolf
+from svito_dist.models.model import Model
 from svito_dist.models.poet import Poet
 from svito_dist.models.sv_poet import SvPoet, SvPoetLse
 from svito_dist.models.sv_poet_dynamic import SvPoetDynamic

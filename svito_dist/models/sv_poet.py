@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from svito_dist.arrays import Floats
-from svito_dist.models.dynamics import Dynamics, days_needed, fit_lse
-from svito_dist.models.forecast import Forecast, Model
-from svito_dist.models.history import History
-from svito_dist.models.qmle import fit_qmle
-from svito_dist.models.selection import Count, Criterion, choose_factors, choose_lags, factors_that_fit
-from svito_dist.models.threshold import Threshold, window_residual
+from svito_dist.covariance.forecast import Forecast
+from svito_dist.estimation.dynamics import Dynamics, days_needed, fit_lse
+from svito_dist.estimation.qmle import fit_qmle
+from svito_dist.estimation.selection import Count, Criterion, choose_factors, choose_lags, factors_that_fit
+from svito_dist.estimation.threshold import Threshold, window_residual
+from svito_dist.history.history import History
+from svito_dist.models.model import Model
 
 
 @dataclass(frozen=True)

@@ -6,13 +6,14 @@ import numpy as np
 from pydantic import Field
 
 from svito_dist.arrays import Floats, Ints
-from svito_dist.models import har
-from svito_dist.models.forecast import Forecast, Model
-from svito_dist.models.history import History
-from svito_dist.models.linalg import ROWS_A_STEP, add_squares, leading_eigenpairs, mirror, rescale, times
-from svito_dist.models.running_sums import inverse_deviations
-from svito_dist.models.sample import sample_blocks
-from svito_dist.models.selection import Count, choose_factors
+from svito_dist.covariance.forecast import Forecast
+from svito_dist.covariance.linalg import ROWS_A_STEP, add_squares, leading_eigenpairs, mirror, rescale, times
+from svito_dist.estimation import har
+from svito_dist.estimation.selection import Count, choose_factors
+from svito_dist.history.history import History
+from svito_dist.history.running_sums import inverse_deviations
+from svito_dist.history.sample import sample_blocks
+from svito_dist.models.model import Model
 
 _FACTOR_CORRELATION_DECAY = 0.9
 # The optimiser favours the assets whose variance is forecast too low, so each is drawn toward its usual share.

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from svito_dist.arrays import Floats, Ints
-from svito_dist.models.linalg import submatrix, times
+from svito_dist.covariance.linalg import submatrix, times
 from svito_dist.portfolio.limits import Limits
 
 _MAX_STEPS = 150

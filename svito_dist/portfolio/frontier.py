@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 from scipy.linalg import lapack
 
 from svito_dist.arrays import Floats
+from svito_dist.covariance.repair import cholesky
 from svito_dist.errors import DataError, SettingsError
-from svito_dist.models.gate import cholesky
 from svito_dist.portfolio.active_set import ActiveSet
 from svito_dist.portfolio.convex import solve_convex
 from svito_dist.portfolio.limits import Limits

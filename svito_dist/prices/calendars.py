@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from svito_dist.arrays import Ints
+from svito_dist.config.base import unknown_name
 from svito_dist.errors import DataError
 from svito_dist.prices.clocks import day_text
-from svito_dist.settings import unknown_name
 
 NO_TIME = np.iinfo(np.int64).min
 

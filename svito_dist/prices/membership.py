@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from svito_dist.arrays import Bools, Dates
+from svito_dist.config.reading import TextOptions
 from svito_dist.errors import DataError
-from svito_dist.prices.formats.files import PathLike
-from svito_dist.prices.options import TextOptions
-from svito_dist.prices.table import TextTable, read_table
+from svito_dist.tables.files import PathLike
+from svito_dist.tables.small import TextTable, read_table
 
 log = logging.getLogger(__name__)
 

@@ -10,15 +10,10 @@ import pandas as pd
 import pyarrow as pa
 
 from svito_dist.arrays import Floats
+from svito_dist.config.reading import ReadOptions
 from svito_dist.errors import DataError
-from svito_dist.prices.formats.counted_stamps import NOT_A_TIME
-from svito_dist.prices.formats.numerals import NumberReader
-from svito_dist.prices.formats.sheet import BadCell, Block, Sheet, distinct
-from svito_dist.prices.formats.stamps import Stamps
-from svito_dist.prices.formats.typed import FrameSheet, as_text
-from svito_dist.prices.formats.vocabulary import could_be_ticker
 from svito_dist.prices.layouts import plausibility
-from svito_dist.prices.layouts.headless import name_columns
+from svito_dist.prices.layouts.headerless import name_columns
 from svito_dist.prices.layouts.labels import read_assets, read_corrected, read_irregular
 from svito_dist.prices.layouts.long_columns import LongColumns, find_long_columns
 from svito_dist.prices.layouts.row_stamps import RowStamps
@@ -29,10 +24,15 @@ from svito_dist.prices.layouts.wide_columns import (
     no_price_column,
     refuse_stamps_by_asset,
 )
-from svito_dist.prices.options import ReadOptions
 from svito_dist.prices.sources import Source
-from svito_dist.prices.table import open_sheet
 from svito_dist.prices.ticks import PriceRows
+from svito_dist.tables.counted_timestamps import NOT_A_TIME
+from svito_dist.tables.numerals import NumberReader
+from svito_dist.tables.reader import BadCell, Block, Sheet, distinct
+from svito_dist.tables.small import open_sheet
+from svito_dist.tables.timestamps import Stamps
+from svito_dist.tables.typed import FrameSheet, as_text
+from svito_dist.tables.vocabulary import could_be_ticker
 
 BATCH_PRICES = 2_000_000
 

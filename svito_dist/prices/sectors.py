@@ -3,13 +3,13 @@
 import logging
 import unicodedata
 
+from svito_dist.config.reading import ReadOptions
 from svito_dist.errors import DataError
-from svito_dist.prices.formats.cells import look_of
-from svito_dist.prices.formats.files import PathLike
-from svito_dist.prices.formats.sheet import find_column
-from svito_dist.prices.formats.vocabulary import could_be_ticker
-from svito_dist.prices.options import ReadOptions
-from svito_dist.prices.table import TextTable, read_table
+from svito_dist.tables.cells import look_of
+from svito_dist.tables.files import PathLike
+from svito_dist.tables.reader import find_column
+from svito_dist.tables.small import TextTable, read_table
+from svito_dist.tables.vocabulary import could_be_ticker
 
 log = logging.getLogger(__name__)
 

@@ -3,14 +3,10 @@
 from dataclasses import dataclass
 from typing import Literal
 
-import numpy as np
-from numpy.typing import NDArray
-
-from svito_dist.arrays import Bools, Floats, Ints
+from svito_dist.arrays import Bools, Codes, Floats, Ints
 
 Kind = Literal["bars", "trades", "prices"]
 Stamp = Literal["start", "end"]
-Codes = NDArray[np.int32]
 
 
 @dataclass(frozen=True)

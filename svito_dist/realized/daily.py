@@ -5,11 +5,11 @@ from functools import lru_cache
 import numpy as np
 
 from svito_dist.arrays import Floats
+from svito_dist.config.base import unknown_name
 from svito_dist.errors import DataError, SettingsError
 from svito_dist.realized.band import Band
 from svito_dist.realized.estimators import kernel_bandwidth, krvm, msrvm, prvm, rc
 from svito_dist.realized.roots import DailyRoot, exact_root, projected_root
-from svito_dist.settings import unknown_name
 
 __all__ = ["ESTIMATORS", "DailyRoot", "daily_root", "estimator_used", "max_rank", "weight_matrix"]
 

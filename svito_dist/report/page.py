@@ -10,9 +10,9 @@ from svito_dist.report.by_origin import by_origin_section
 from svito_dist.report.fitted import fitted_section
 from svito_dist.report.incidents import incidents_section
 from svito_dist.report.labels import day_range
+from svito_dist.report.performance import running_section
 from svito_dist.report.provenance import provenance_section
 from svito_dist.report.quality import quality_section
-from svito_dist.report.running import running_section
 from svito_dist.report.shell import render_page
 from svito_dist.report.universe import universe_section
 from svito_dist.report.verdict import verdict_section

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.linalg import blas
 
 from svito_dist.arrays import Floats
-from svito_dist.models.day import gram_factor
-from svito_dist.models.linalg import add_squares, spectral_norm
+from svito_dist.covariance.linalg import add_squares, spectral_norm
+from svito_dist.history.day import gram_factor
 
 METRICS = ("spectral", "frobenius", "max", "qlike")
 DAYS_A_YEAR = 252

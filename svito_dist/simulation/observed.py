@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from svito_dist.arrays import Floats, Ints
+from svito_dist.config.simulation import SimulateSettings
 from svito_dist.simulation.equity import EquityDay, EquityMarket
 from svito_dist.simulation.paper_market import PaperDay, PaperMarket
 from svito_dist.simulation.randomness import Purpose, stream
-from svito_dist.simulation.settings import SimulateSettings
 
 Market = EquityMarket | PaperMarket
 NEVER = np.iinfo(np.int64).max

@@ -7,13 +7,14 @@ import numpy as np
 import scipy.linalg
 
 from svito_dist.arrays import Floats
+from svito_dist.covariance.forecast import Forecast
 from svito_dist.engine.progress import advance
-from svito_dist.models.day import Day
-from svito_dist.models.forecast import Forecast, Model
-from svito_dist.models.history import History
+from svito_dist.history.day import Day
+from svito_dist.history.day_buffer import DayBuffer
+from svito_dist.history.history import History
+from svito_dist.history.window import RollingWindow
+from svito_dist.models.model import Model
 from svito_dist.models.sv_poet import SvPoetFit
-from svito_dist.models.timeline import Timeline
-from svito_dist.models.window import Window
 from svito_dist.realized.daily import daily_root
 from svito_dist.simulation.observed import asset_names, with_noise
 from svito_dist.simulation.paper_market import PaperMarket
@@ -55,8 +56,8 @@ def histories(market: PaperMarket, lengths: Sequence[int]) -> Iterator[tuple[His
     """After each of `lengths` days: what the models see, and the target E(Gamma_{n+1} | F_n) (assets, assets)."""
     assets = np.arange(len(market.loadings))
     days: list[Day] = []
-    timeline = Timeline(days.__getitem__, assets, first=0, max_rank=len(assets), cached_days=1)
-    window = Window(timeline, None, asset_names(len(assets)), None)
+    timeline = DayBuffer(days.__getitem__, assets, first=0, max_rank=len(assets), cached_days=1)
+    window = RollingWindow(timeline, None, asset_names(len(assets)), None)
     for index, true_day in zip(range(max(lengths)), market.days(), strict=False):
         prices = with_noise(true_day.log_prices, market, index)
         root, sign = daily_root(np.diff(prices, axis=0), "prvm", project=False, paper_scale=True)

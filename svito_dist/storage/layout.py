@@ -9,8 +9,8 @@ from typing import Any, Self
 import numpy as np
 
 from svito_dist.arrays import Dates
+from svito_dist.config.base import fingerprint
 from svito_dist.errors import StoreError
-from svito_dist.settings import fingerprint
 
 _AXIS_OF = {"asset_i": "asset", "asset_j": "asset"}
 _GROWING = ("asset", "component")

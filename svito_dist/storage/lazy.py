@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from svito_dist.settings import fingerprint
+from svito_dist.config.base import fingerprint
 from svito_dist.storage.layout import Variable
 from svito_dist.storage.store import Manifest, Store
 

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import svito_dist as sv
-from tests.engine.backtest.cubes import DATES, churn, run, write_cube
+from tests.backtesting.cubes import DATES, churn, run, write_cube
 from tests.models.market import assert_close, random_days
 
 DAYS = random_days(40, 10, traded=churn(40, 10))

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import svito_dist as sv
-from tests.engine.backtest.cubes import run
+from tests.backtesting.cubes import run
 
 pytestmark = pytest.mark.usefixtures("client")
 

@@ -7,7 +7,7 @@ import pytest
 
 import svito_dist as sv
 from svito_dist.cli.main import main
-from tests.engine.backtest.cubes import assert_same, write_cube
+from tests.backtesting.cubes import assert_same, write_cube
 from tests.models.market import random_days
 
 

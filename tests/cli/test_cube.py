@@ -5,15 +5,15 @@ from typer.testing import CliRunner
 
 from svito_dist.cli.cube import command
 from svito_dist.cli.main import app
+from svito_dist.config.compute import Compute
+from svito_dist.config.cube import CubeSettings
 from svito_dist.cube.view import open_cube
-from svito_dist.engine.cluster.settings import Compute
-from svito_dist.engine.cube import limits
-from svito_dist.engine.cube.build import build_cube
-from svito_dist.engine.cube.settings import CubeSettings
 from svito_dist.errors import ClusterError, StoreError
+from svito_dist.pipelines.cube import limits
+from svito_dist.pipelines.cube.build import build_cube
 from svito_dist.storage.location import Location
 from svito_dist.storage.lock import locked
-from tests.engine.cube.markets import DAYS, bar_table, write_by_asset
+from tests.pipelines.cube.markets import DAYS, bar_table, write_by_asset
 
 
 def test_every_setting_is_a_flag():

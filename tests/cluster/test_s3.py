@@ -4,8 +4,8 @@ import logging
 
 import pytest
 
+from svito_dist.config.compute import Compute
 from svito_dist.engine.cluster.connect import connect
-from svito_dist.engine.cluster.settings import Compute
 from tests.faults.study import Study, svito
 from tests.storage.s3 import SECRET
 

@@ -41,7 +41,7 @@ PartitionName=main Nodes=node Default=YES MaxTime=INFINITE State=UP
 NEEDS_TWO_JOBS = """
 import os, pathlib, sys, time
 from svito_dist.engine.cluster.connect import connect
-from svito_dist.engine.cluster.settings import Compute
+from svito_dist.config.compute import Compute
 from svito_dist.engine.tasks import Job, run_tasks
 
 def meet(folder):

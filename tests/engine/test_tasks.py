@@ -10,13 +10,13 @@ import pytest
 from dask.utils import key_split
 from distributed import get_worker
 
+from svito_dist.config.base import fingerprint
 from svito_dist.engine import tasks
 from svito_dist.engine.cluster import display
 from svito_dist.engine.cluster.contact import ask
 from svito_dist.engine.progress import advance
 from svito_dist.engine.tasks import Job, run_tasks
 from svito_dist.errors import ClusterError, DataError, SettingsError
-from svito_dist.settings import fingerprint
 from tests.faults.processes import PATIENCE, wait_until
 
 TOKEN = fingerprint("test")

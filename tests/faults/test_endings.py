@@ -6,9 +6,9 @@ import sys
 
 import pytest
 
+from svito_dist.config.compute import Compute
 from svito_dist.engine.cluster import stragglers
 from svito_dist.engine.cluster.connect import connect
-from svito_dist.engine.cluster.settings import Compute
 from svito_dist.engine.tasks import Job, run_tasks
 from svito_dist.errors import ClusterError
 from tests.faults.processes import is_alive, wait_until
@@ -16,7 +16,7 @@ from tests.faults.processes import is_alive, wait_until
 ENDLESS = """
 import pathlib, sys, time
 from svito_dist.engine.cluster.connect import connect
-from svito_dist.engine.cluster.settings import Compute
+from svito_dist.config.compute import Compute
 from svito_dist.engine.progress import advance
 from svito_dist.engine.tasks import Job, run_tasks
 from svito_dist.errors import SvitoError

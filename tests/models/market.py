@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from svito_dist.models.day import Day
-from svito_dist.models.timeline import Timeline
-from svito_dist.models.window import Window
+from svito_dist.history.day import Day
+from svito_dist.history.day_buffer import DayBuffer
+from svito_dist.history.window import RollingWindow
 
 
 def random_days(n_days=40, n_assets=12, bars=20, seed=0, traded=None, signed=False):
@@ -33,8 +33,8 @@ def rolling(days, length=None, cached_days=8, sectors=None):
     """A timeline that has seen no day yet, and a window on it."""
     assets = np.arange(len(days[0].traded))
     rank = max(len(day.sign) for day in days)
-    timeline = Timeline(days.__getitem__, assets, first=0, max_rank=rank, cached_days=cached_days)
-    return timeline, Window(timeline, length, [f"A{asset}" for asset in assets], sectors)
+    timeline = DayBuffer(days.__getitem__, assets, first=0, max_rank=rank, cached_days=cached_days)
+    return timeline, RollingWindow(timeline, length, [f"A{asset}" for asset in assets], sectors)
 
 
 def assert_close(actual, expected, tolerance=1e-9):

@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 from scipy.optimize import approx_fprime
 
-from svito_dist.models.day import Day
+from svito_dist.history.day import Day
+from svito_dist.history.window import history_of
 from svito_dist.models.garch_ito import AggregatedGarchIto, FactorGarchIto, equation_loss, fit_garch
 from svito_dist.models.poet import Poet
-from svito_dist.models.window import history_of
 from svito_dist.realized.daily import daily_root
 from svito_dist.simulation.equity import EquityMarket
 
@@ -72,7 +72,7 @@ def test_forecast_is_the_formula_in_dense_matrices(kind, shape):
     source = matrices if kind is FactorGarchIto else np.broadcast_to(matrices.mean(axis=0), matrices.shape)
     vectors = np.linalg.eigh(source)[1][:, :, :-4:-1]
     variances = np.einsum("kii->ki", vectors.mT @ matrices @ vectors) / assets
-    returns = np.array([day.returns for day in days])
+    returns = np.array([day.open_to_close for day in days])
     squares = np.einsum("kai,ka->ki", vectors, returns - returns.mean(axis=0)) ** 2 / assets
     following = literal_variances(fit_garch(variances, squares), variances, squares)[-1]
     expected = assets * vectors[-1] * following @ vectors[-1].T + Poet().forecast(history).residual
@@ -92,7 +92,9 @@ def test_a_late_listing_and_an_empty_day_change_little(kind):
     for index in range(30):
         traded = (np.arange(30) != 4) & (index != 12)
         day = days[index]
-        days[index] = replace(day, root=day.root * traded, traded=traded, returns=np.where(traded, day.returns, np.nan))
+        days[index] = replace(
+            day, root=day.root * traded, traded=traded, open_to_close=np.where(traded, day.open_to_close, np.nan)
+        )
     assert np.linalg.norm(kind().forecast(history_of(days)).matrix() - whole) < 0.15 * np.linalg.norm(whole)
 
 

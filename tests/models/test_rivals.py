@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
-from svito_dist.models import har
+from svito_dist.covariance.repair import ensure_positive_definite
+from svito_dist.estimation import har
+from svito_dist.history.window import history_of
 from svito_dist.models.blend import Blend
-from svito_dist.models.gate import make_safe, typical_variances
 from svito_dist.models.har_drd import HarDrd
 from svito_dist.models.ledoit_wolf import LedoitWolf
 from svito_dist.models.registry import MODELS
 from svito_dist.models.sv_poet_dynamic import SvPoetDynamic
-from svito_dist.models.window import history_of
 from tests.models.market import assert_close, dense, random_days
 
 
@@ -63,7 +63,7 @@ def test_har_drd_equals_its_literal_form():
 
 def test_ledoit_wolf_equals_its_literal_form():
     days = random_days(25, 40)
-    centred = np.array([day.returns for day in days])
+    centred = np.array([day.open_to_close for day in days])
     centred -= centred.mean(axis=0)
     sample = centred.T @ centred / 25
     target = np.trace(sample) / 40 * np.eye(40)
@@ -110,6 +110,6 @@ def test_every_model_gives_a_usable_forecast_on_awkward_windows(name, n_assets, 
         traded[-1] = True
         history = history_of(random_days(n_days, n_assets, bars, traded=traded))
         with np.errstate(all="raise", under="ignore"):
-            matrix = make_safe(model.forecast(history), typical_variances(history)).matrix
+            matrix = ensure_positive_definite(model.forecast(history), history.typical_variances).matrix
         assert np.linalg.eigvalsh(matrix)[0] > 0
         assert_close(matrix, matrix.T)

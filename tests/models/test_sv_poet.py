@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 from scipy.optimize import approx_fprime, minimize
 
+from svito_dist.estimation.dynamics import Dynamics, Regression, fit_lse, unvech, vech
+from svito_dist.estimation.qmle import fit_qmle, gradient
+from svito_dist.estimation.selection import choose_lags, rank_rule
+from svito_dist.history.window import history_of
 from svito_dist.models.averages import Ewma, Mean, Previous
-from svito_dist.models.dynamics import Dynamics, Regression, fit_lse, unvech, vech
 from svito_dist.models.poet import Poet
-from svito_dist.models.qmle import fit_qmle, gradient
-from svito_dist.models.selection import choose_lags, rank_rule
 from svito_dist.models.sv_poet import SvPoet, SvPoetLse
-from svito_dist.models.window import history_of
 from tests.models.market import assert_close, dense, random_days
 
 

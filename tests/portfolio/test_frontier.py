@@ -4,8 +4,8 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
+from svito_dist.covariance.repair import cholesky
 from svito_dist.errors import DataError, InfeasibleError, SettingsError
-from svito_dist.models.gate import cholesky
 from svito_dist.portfolio import active_set
 from svito_dist.portfolio.frontier import min_variance, solve_frontier
 from svito_dist.portfolio.limits import Limits

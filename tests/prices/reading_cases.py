@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from svito_dist.prices.options import ReadOptions
+from svito_dist.config.reading import ReadOptions
 from svito_dist.prices.reading import read_prices
 from svito_dist.prices.sources import find_sources
 

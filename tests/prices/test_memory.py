@@ -3,7 +3,7 @@ import gc
 import pandas as pd
 import pytest
 
-from svito_dist.prices.formats.sheet import Sheet
+from svito_dist.tables.reader import Sheet
 from tests.prices.reading_cases import batches
 
 

@@ -5,8 +5,8 @@ import pytest
 from moto.server import ThreadedMotoServer
 from s3fs import S3FileSystem
 
+from svito_dist.config.reading import ReadOptions
 from svito_dist.errors import DataError
-from svito_dist.prices.options import ReadOptions
 from svito_dist.prices.sources import find_sources
 from tests.prices.reading_cases import batches, triples, write
 

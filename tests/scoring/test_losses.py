@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from svito_dist.models.gate import cholesky
+from svito_dist.covariance.repair import cholesky
 from svito_dist.scoring.losses import Outcome, annualised, realized_variance
 from tests.models.market import dense, random_days
 

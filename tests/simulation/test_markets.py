@@ -3,10 +3,10 @@ from itertools import islice
 import numpy as np
 import pytest
 
+from svito_dist.config.simulation import SimulateSettings
 from svito_dist.simulation.equity import EquityMarket
 from svito_dist.simulation.observed import observed_log_prices
 from svito_dist.simulation.paper_market import PaperMarket
-from svito_dist.simulation.settings import SimulateSettings
 
 
 def whitened_covariance(days, truths):

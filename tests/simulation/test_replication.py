@@ -7,14 +7,14 @@ import scipy.linalg
 from scipy.stats import ortho_group
 
 from svito_dist.errors import SettingsError, StoreError
-from svito_dist.models.dynamics import fit_lse
-from svito_dist.models.qmle import fit_qmle
-from svito_dist.models.selection import rank_rule
+from svito_dist.estimation.dynamics import fit_lse
+from svito_dist.estimation.qmle import fit_qmle
+from svito_dist.estimation.selection import rank_rule
 from svito_dist.models.sv_poet import SvPoetFit
+from svito_dist.pipelines.replicate import ReplicateSettings, replicate
 from svito_dist.simulation.paper_market import PAPER_PROCESS, PaperMarket
 from svito_dist.simulation.published import published_error
 from svito_dist.simulation.repeat import forecast_errors, histories, parameter_errors, score_path
-from svito_dist.simulation.replication import ReplicateSettings, replicate
 
 SMALL = {"assets": 12, "days": "20,30", "bars": "16,25"}
 

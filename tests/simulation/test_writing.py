@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from svito_dist.config.simulation import SimulateSettings
 from svito_dist.errors import SettingsError, StoreError
+from svito_dist.pipelines.simulate import simulate
 from svito_dist.simulation.observed import observed_log_prices
 from svito_dist.simulation.price_files import price_table, trading_days
-from svito_dist.simulation.settings import SimulateSettings
-from svito_dist.simulation.writing import simulate
 
 SMALL = {"assets": 12, "bars": 13}
 

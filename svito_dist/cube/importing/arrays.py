@@ -12,12 +12,12 @@ import pandas as pd
 import xarray as xr
 
 from svito_dist.arrays import Dates, Floats, Ints
+from svito_dist.config.base import unknown_name
+from svito_dist.config.importing import ImportSettings
 from svito_dist.cube.importing import flat
 from svito_dist.cube.importing.matrices import HeldStack, Matrices
-from svito_dist.cube.importing.settings import ImportSettings
 from svito_dist.cube.view import open_cube
 from svito_dist.errors import DataError, SvitoError
-from svito_dist.settings import unknown_name
 from svito_dist.storage.location import Location
 from svito_dist.storage.store import MANIFEST
 

@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from svito_dist.arrays import Dates, Floats, Ints
+from svito_dist.config.reading import TextOptions
 from svito_dist.errors import DataError
-from svito_dist.prices.formats.cells import is_total, look_of, stamp_look
-from svito_dist.prices.options import TextOptions
-from svito_dist.prices.table import TextTable, read_table
+from svito_dist.tables.cells import is_total, look_of, stamp_look
+from svito_dist.tables.small import TextTable, read_table
 
 log = logging.getLogger(__name__)
 

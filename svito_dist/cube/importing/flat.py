@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from svito_dist.arrays import Floats, Ints
-from svito_dist.cube.importing.settings import Triangle
+from svito_dist.config.importing import Triangle
 from svito_dist.errors import DataError
 
 _SAMPLE_DAYS = 100

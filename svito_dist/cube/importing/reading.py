@@ -9,10 +9,10 @@ import numpy as np
 import xarray as xr
 
 from svito_dist.arrays import Dates, Floats
+from svito_dist.config.importing import RETURN_SCALE, ImportSettings
 from svito_dist.cube.importing.arrays import ArrayFile, pick_variable, read_array, read_array_file
 from svito_dist.cube.importing.matrices import Matrices, Stack
 from svito_dist.cube.importing.returns import Returns, read_returns
-from svito_dist.cube.importing.settings import RETURN_SCALE, ImportSettings
 from svito_dist.cube.importing.tables import read_matrix_table
 from svito_dist.errors import DataError, SettingsError
 from svito_dist.storage.location import Location

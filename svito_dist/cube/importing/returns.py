@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from svito_dist.arrays import Dates, Floats, Ints
+from svito_dist.config.importing import ImportSettings
 from svito_dist.cube.importing.arrays import ArrayFile
 from svito_dist.cube.importing.columns import (
     DayColumns,
@@ -18,7 +19,6 @@ from svito_dist.cube.importing.columns import (
     scatter,
     without_words,
 )
-from svito_dist.cube.importing.settings import ImportSettings
 from svito_dist.errors import DataError
 from svito_dist.storage.location import Location
 

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from svito_dist.arrays import Bools, Dates, Floats
+from svito_dist.config.importing import RETURN_SCALE, ImportSettings
 from svito_dist.cube.entries import labelled_digest
 from svito_dist.cube.importing.reading import Labelled
 from svito_dist.cube.importing.roots import Checked, is_indefinite
-from svito_dist.cube.importing.settings import RETURN_SCALE, ImportSettings
 from svito_dist.errors import DataError
 
 # Typical daily volatilities, as decimals, outside which the units are in doubt.

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from svito_dist.arrays import Floats, Ints
+from svito_dist.config.importing import ImportSettings
 from svito_dist.cube.importing import flat
 from svito_dist.cube.importing.columns import (
     DayColumns,
@@ -18,9 +19,8 @@ from svito_dist.cube.importing.columns import (
     without_words,
 )
 from svito_dist.cube.importing.matrices import HeldStack, Matrices
-from svito_dist.cube.importing.settings import ImportSettings
 from svito_dist.errors import DataError
-from svito_dist.prices.table import TextTable
+from svito_dist.tables.small import TextTable
 
 MOST_ENTRIES = 500_000_000
 _VALUE_NAME = re.compile(r"r?cov(ariance)?|values?|rc|realized.*")

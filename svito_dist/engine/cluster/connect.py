@@ -16,6 +16,7 @@ from typing import Any
 from distributed import Client, Security, performance_report
 from distributed.versions import VersionMismatchWarning
 
+from svito_dist.config.compute import Compute
 from svito_dist.engine.cluster.board import install_board
 from svito_dist.engine.cluster.contact import TRAITS, Traits, contact
 from svito_dist.engine.cluster.embedded import dask_logging_is_configured, embedded_cluster
@@ -29,7 +30,6 @@ from svito_dist.engine.cluster.files import (
     read_cluster_file,
 )
 from svito_dist.engine.cluster.hosting import host_of, warn_if_dashboard_is_open, warn_if_unencrypted
-from svito_dist.engine.cluster.settings import Compute
 from svito_dist.engine.cluster.stragglers import await_stragglers
 from svito_dist.errors import ClusterError, SettingsError
 

@@ -11,9 +11,9 @@ from dask.utils import parse_bytes
 from distributed import Security
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
-from svito_dist.engine.cluster.settings import scheduler_address
+from svito_dist.config.base import Settings, unknown_name
+from svito_dist.config.compute import scheduler_address
 from svito_dist.errors import SettingsError
-from svito_dist.settings import Settings, unknown_name
 
 LOOPBACK = "127.0.0.1"
 DASHBOARD = f"{LOOPBACK}:8787"
@@ -175,7 +175,7 @@ _KINDS: dict[str, type[ClusterFile]] = {
 
 def read_cluster_file(path: Path) -> ClusterFile:
     """The settings in the file at `path`. Relative paths in it start from its folder."""
-    from svito_dist.prices.decoding import read_text  # Brings in the file readers, which an embedded cluster can spare.
+    from svito_dist.tables.decoding import read_text  # Brings in the file readers, which an embedded cluster can spare.
 
     path = path.expanduser()
     if not path.is_file():

@@ -6,10 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 import pyarrow as pa
 
-from svito_dist.arrays import Bools
-from svito_dist.prices.formats.cells import look_of, tidy
-from svito_dist.prices.formats.sheet import distinct
-from svito_dist.prices.ticks import Codes
+from svito_dist.arrays import Bools, Codes
+from svito_dist.tables.cells import look_of, tidy
+from svito_dist.tables.reader import distinct
 
 _REGULAR_SALE = set("@EFI")
 

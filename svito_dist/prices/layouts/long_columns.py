@@ -4,11 +4,11 @@ import re
 from collections import defaultdict
 from dataclasses import dataclass
 
+from svito_dist.config.reading import ReadOptions
 from svito_dist.errors import DataError
-from svito_dist.prices.formats.sheet import Sheet
-from svito_dist.prices.formats.vocabulary import PRICE_ROLES, could_be_ticker, meaning_of, role_of
-from svito_dist.prices.options import ReadOptions
 from svito_dist.prices.ticks import Kind
+from svito_dist.tables.reader import Sheet
+from svito_dist.tables.vocabulary import PRICE_ROLES, could_be_ticker, meaning_of, role_of
 
 _LETTERS = {
     "o": "open",

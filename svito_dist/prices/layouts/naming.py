@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from datetime import date
 from urllib.parse import unquote
 
+from svito_dist.config.reading import ReadOptions
 from svito_dist.errors import DataError
-from svito_dist.prices.formats.vocabulary import role_of
-from svito_dist.prices.options import ReadOptions
+from svito_dist.tables.vocabulary import role_of
 
 EXTENSION = re.compile(r"(\.(csv|tsv|txt|dat|psv|parquet|parq|pq|snappy|zstd?|gz|gzip|bz2|xz|zip))+$", re.IGNORECASE)
 

@@ -5,7 +5,7 @@ from itertools import permutations
 import numpy as np
 
 from svito_dist.arrays import Floats, Ints
-from svito_dist.prices.formats.zones import DAY
+from svito_dist.tables.zones import DAY
 
 _JUDGED_ROWS = 200_000
 _MAX_FIELDS = 40  # more columns than this are not the fields of one asset

@@ -9,15 +9,15 @@ import numpy as np
 import pyarrow as pa
 
 from svito_dist.arrays import Bools, Ints
-from svito_dist.prices.formats.cells import is_total, look_of
-from svito_dist.prices.formats.counted_stamps import NOT_A_TIME
-from svito_dist.prices.formats.sheet import BadCell, Block, Sheet, distinct
-from svito_dist.prices.formats.stamps import StampReader, Stamps
-from svito_dist.prices.formats.typed import as_text
-from svito_dist.prices.formats.vocabulary import role_of
-from svito_dist.prices.formats.zones import DAY, offsets_of_clocks
+from svito_dist.config.reading import ReadOptions
 from svito_dist.prices.layouts.time_columns import TimeColumns
-from svito_dist.prices.options import ReadOptions
+from svito_dist.tables.cells import is_total, look_of
+from svito_dist.tables.counted_timestamps import NOT_A_TIME
+from svito_dist.tables.reader import BadCell, Block, Sheet, distinct
+from svito_dist.tables.timestamps import StampReader, Stamps
+from svito_dist.tables.typed import as_text
+from svito_dist.tables.vocabulary import role_of
+from svito_dist.tables.zones import DAY, offsets_of_clocks
 
 _RESCAN_ROWS = 1 << 20
 

@@ -5,14 +5,14 @@ from collections import Counter
 from dataclasses import dataclass
 from datetime import date, tzinfo
 
+from svito_dist.config.reading import ReadOptions
 from svito_dist.errors import DataError
-from svito_dist.prices.formats.cells import Look, look_of, stamp_look
-from svito_dist.prices.formats.counted_stamps import SERIAL_RANGE
-from svito_dist.prices.formats.sheet import Sheet
-from svito_dist.prices.formats.vocabulary import TIME_ROLES, meaning_of, role_of
-from svito_dist.prices.formats.zones import zone_in_name
-from svito_dist.prices.options import ReadOptions
 from svito_dist.prices.ticks import Stamp
+from svito_dist.tables.cells import Look, look_of, stamp_look
+from svito_dist.tables.counted_timestamps import SERIAL_RANGE
+from svito_dist.tables.reader import Sheet
+from svito_dist.tables.vocabulary import TIME_ROLES, meaning_of, role_of
+from svito_dist.tables.zones import zone_in_name
 
 _EDGE = 6  # a column of stamps with a name that we do not know is among the first, or (as pandas' index) the last
 _MANY_COLUMNS = 24

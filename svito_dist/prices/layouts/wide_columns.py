@@ -4,12 +4,12 @@ import re
 from collections import defaultdict
 from dataclasses import dataclass
 
+from svito_dist.config.reading import ReadOptions
 from svito_dist.errors import DataError
-from svito_dist.prices.formats.sheet import Sheet
-from svito_dist.prices.formats.vocabulary import FIELD_ROLES, PRICE_ROLES, could_be_ticker, role_of
 from svito_dist.prices.layouts.time_columns import TimeColumns
-from svito_dist.prices.options import ReadOptions
 from svito_dist.prices.ticks import Kind
+from svito_dist.tables.reader import Sheet
+from svito_dist.tables.vocabulary import FIELD_ROLES, PRICE_ROLES, could_be_ticker, role_of
 
 _MANY_COLUMNS = 12  # more than a vendor's fields of one asset
 

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from svito_dist.config.importing import ImportSettings
 from svito_dist.cube.importing.reading import read_input
 from svito_dist.cube.importing.roots import check_matrix
-from svito_dist.cube.importing.settings import ImportSettings
 from svito_dist.cube.importing.survey import Finding, plan_days
 
 ASSETS = ("NA", "BRK.B", "000001", "A_B")

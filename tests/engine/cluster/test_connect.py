@@ -10,10 +10,10 @@ import psutil
 import pytest
 from distributed import Client, LocalCluster
 
+from svito_dist.config.compute import Compute
 from svito_dist.engine.cluster import connect as connecting
 from svito_dist.engine.cluster.connect import connect
 from svito_dist.engine.cluster.preflight import check_cluster
-from svito_dist.engine.cluster.settings import Compute
 from svito_dist.engine.tasks import Job, run_tasks
 from svito_dist.errors import ClusterError, SettingsError
 from tests.faults.processes import is_alive, listening
@@ -21,7 +21,7 @@ from tests.faults.processes import is_alive, listening
 NOTEBOOK = """
 import asyncio
 from svito_dist.engine.cluster.connect import connect
-from svito_dist.engine.cluster.settings import Compute
+from svito_dist.config.compute import Compute
 from svito_dist.engine.tasks import Job, run_tasks
 
 class Mine:

@@ -2,9 +2,9 @@ import logging
 
 import pytest
 
+from svito_dist.config.compute import Compute
 from svito_dist.engine.cluster.files import read_cluster_file
 from svito_dist.engine.cluster.hosting import scheduler_options
-from svito_dist.engine.cluster.settings import Compute
 from svito_dist.errors import SettingsError
 from tests.cluster.services import EXAMPLES
 

@@ -1,0 +1,1 @@
+"""The walk through the origins, the universe and the accounts. It runs without a cluster."""

@@ -1,0 +1,113 @@
+"""What `svito cube` and `build_cube` can be told."""
+
+import datetime
+from typing import Any, Literal, Self
+
+import numpy as np
+from pydantic import field_validator, model_validator
+
+from svito_dist.config.reading import ReadOptions
+from svito_dist.prices.calendars import calendar_zone, check_calendar
+from svito_dist.prices.clocks import DAY, check_zone
+from svito_dist.prices.hours import Market, parse_hours
+from svito_dist.prices.intervals import interval_text, parse_interval
+from svito_dist.storage.location import Location
+
+_EPOCH = datetime.date(1970, 1, 1)
+
+
+class CubeSettings(ReadOptions):
+    """The options for reading files, and those below. docs/cube.md explains each."""
+
+    estimator: Literal["auto", "rc", "prvm", "msrvm", "krvm"] = "auto"
+    projection: bool = True
+    paper_scale: bool = False
+    sampling: Literal["previous-tick", "refresh-time"] = "previous-tick"
+    interval: str | None = None
+    calendar: str | None = None
+    hours: str | None = None
+    timezone: str | None = None
+    stamp: Literal["start", "end"] | None = None
+    start: datetime.date | None = None
+    end: datetime.date | None = None
+    sectors: str | None = None
+    dense: bool | None = None
+
+    @property
+    def market(self) -> Market:
+        zone = calendar_zone(self.calendar) if self.calendar else self.timezone
+        return Market(self.calendar, self.hours, zone, self.stamp_zone)
+
+    @property
+    def read_options(self) -> ReadOptions:
+        return ReadOptions(**{name: getattr(self, name) for name in ReadOptions.model_fields})
+
+    @property
+    def day_range(self) -> tuple[int, int]:
+        """The first and last day wanted, counted from 1970-01-01."""
+        first, last = self.start or datetime.date.min, self.end or datetime.date.max
+        return (first - _EPOCH).days, (last - _EPOCH).days
+
+    def identity(self) -> dict[str, Any]:
+        """The settings under which a stored day would mean something else."""
+        return self.model_dump(mode="json", exclude={"start", "end", "sectors", "sector_columns", "dense"})
+
+    @field_validator("interval", mode="before")
+    @classmethod
+    def _interval(cls, value: Any) -> str | None:
+        if value in (None, "auto"):
+            return None
+        text = f"{value.total_seconds()}s" if isinstance(value, datetime.timedelta) else str(value)
+        if (length := parse_interval(text)) > DAY // 2:
+            raise ValueError(f"The interval {text} is too long: a day needs several returns. Give one such as 5min.")
+        return interval_text(length)
+
+    @field_validator("calendar")
+    @classmethod
+    def _calendar(cls, name: str | None) -> str | None:
+        return None if name is None else check_calendar(name)
+
+    @field_validator("hours")
+    @classmethod
+    def _hours(cls, text: str | None) -> str | None:
+        return None if text is None else Market().describe(parse_hours(text))
+
+    @field_validator("timezone", "stamp_zone")
+    @classmethod
+    def _zone(cls, name: str | None) -> str | None:
+        return None if name is None else check_zone(name)
+
+    @field_validator("start", "end", mode="before")
+    @classmethod
+    def _date(cls, value: Any) -> Any:
+        if value is None or isinstance(value, datetime.date):
+            return value
+        text = str(value.astype("datetime64[D]") if isinstance(value, np.datetime64) else value)
+        try:
+            return datetime.date.fromisoformat(text.strip())
+        except ValueError:
+            raise ValueError(f"Cannot read the date '{text}'. Write it as 2025-05-12.") from None
+
+    @field_validator("sectors", mode="before")
+    @classmethod
+    def _path(cls, value: Any) -> Any:
+        return str(Location.of(value)) if isinstance(value, str) or hasattr(value, "__fspath__") else value
+
+    @model_validator(mode="after")
+    def _agree(self) -> Self:
+        if self.calendar and self.hours:
+            raise ValueError("--calendar and --hours each set the trading hours. Give only one of them.")
+        if self.calendar and self.timezone not in (None, zone := calendar_zone(self.calendar)):
+            raise ValueError(
+                f"The calendar {self.calendar} keeps its hours in {zone}, not in --timezone {self.timezone}. "
+                f"If the stamps are in {self.timezone}, give --stamp-zone {self.timezone} instead."
+            )
+        if self.stamp_zone and not (self.calendar or self.timezone):
+            raise ValueError("--stamp-zone needs the exchange's zone to convert to. Add --calendar or --timezone.")
+        if self.start and self.end and self.start > self.end:
+            raise ValueError(f"--start {self.start} is after --end {self.end}. Swap them.")
+        if self.sampling == "refresh-time" and self.interval:
+            raise ValueError("Refresh times follow the trades and have no --interval. Leave one of the two out.")
+        if self.paper_scale and self.estimator != "prvm":
+            raise ValueError("--paper-scale is a scaling of prvm. Add --estimator prvm, or leave it out.")
+        return self

@@ -1,0 +1,1 @@
+"""The forms of a covariance matrix, their algebra and their repair."""

@@ -1,1 +1,0 @@
-"""Forecast, hold and score day after day, on the cluster."""

@@ -1,0 +1,1 @@
+"""The estimators that models are built from."""

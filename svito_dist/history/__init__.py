@@ -1,0 +1,1 @@
+"""The past, as a model sees it: windows of days, with their gaps filled."""

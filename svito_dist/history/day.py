@@ -1,0 +1,49 @@
+"""One day as the models receive it."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from svito_dist.arrays import Bools, Floats
+
+
+@dataclass(frozen=True)
+class Day:
+    """The day's matrix is `root.T @ diag(sign) @ root`. An asset that did not trade has a column of zeros."""
+
+    root: Floats  # (rank, assets)
+    sign: Floats  # (rank,)
+    traded: Bools  # (assets,)
+    open_to_close: Floats  # (assets,) log returns, NaN where unknown
+    bars: int
+    #: (assets,) log returns since the last close: NaN where unknown, and None if no night is known.
+    overnight: Floats | None = field(default=None, kw_only=True)
+
+    def variances(self) -> Floats:
+        return positive_variances(self.root, self.sign)
+
+    def eigenvalues(self) -> Floats:
+        """The non-zero eigenvalues, largest first, found at the size of the rank."""
+        rows = gram_factor(self.root)
+        return np.asarray(np.linalg.eigvalsh((rows * self.sign) @ rows.T)[::-1], dtype=float)
+
+
+def positive_variances(root: Floats, sign: Floats) -> Floats:
+    """The diagonal of the matrix. Without the PSD projection it can be negative, so it is floored there."""
+    total = np.einsum("ki,ki->i", root, root)
+    if (sign >= 0).all():
+        return total
+    negative = root[sign < 0]
+    return np.maximum(total - 2 * np.einsum("ki,ki->i", negative, negative), 0.05 * total)
+
+
+def gram_factor(root: Floats) -> Floats:
+    """A matrix T of at most rank x rank with T'T = root root'."""
+    if root.shape[1] <= root.shape[0]:
+        return root.T
+    gram = root @ root.T
+    try:
+        return np.asarray(np.linalg.cholesky(gram).T)
+    except np.linalg.LinAlgError:
+        values, vectors = np.linalg.eigh(gram)
+        return np.sqrt(np.maximum(values, 0))[:, None] * vectors.T

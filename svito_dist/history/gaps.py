@@ -1,0 +1,166 @@
+"""Fill the days on which an asset did not trade, so that every model sees a complete window.
+
+A missing day is unknown, not zero. The asset is given its loadings b on a few statistical factors, by regression over
+the days that it has, and on the others it moves as b' factors plus independent noise. With B_k the loadings of the
+assets missing on day k (zero rows for the rest), C_k the covariance of the traded assets with the factors, Psi_k the
+factor matrix and D_k the noise variances, the completed day is
+
+    G_k + U_k B_k' + B_k U_k' + D_k,      U_k = C_k + B_k Psi_k / 2.
+
+It is positive semi-definite when G_k is, leaves observed entries alone, and is never formed.
+"""
+
+import numpy as np
+
+from svito_dist.arrays import Floats
+from svito_dist.covariance.linalg import Operator, leading_eigenpairs, times
+from svito_dist.history.moments import WindowMoments
+from svito_dist.history.running_sums import inverse_deviations
+
+_FACTORS = 4
+_NEARLY_ALL_DAYS = 0.95
+# A factor seen through less than about this share of its assets is drawn toward its usual variance.
+_PRIOR = 0.05
+_MIN_NOISE_SHARE = 0.01
+
+
+class Gaps:
+    """The terms that complete `observed`. `mean` is its plain mean, with the zeros left in."""
+
+    def __init__(self, observed: WindowMoments, mean: Floats) -> None:
+        traded = observed.traded
+        self.assets = np.flatnonzero(~traded.all(axis=0))
+        self._missing = (~traded[:, self.assets]).astype(float)  # (days, gap assets)
+
+        usual, directions, portfolios = _factors(observed, mean)
+        count = len(usual)
+        seen = (traded @ _outer_rows(directions, directions)).reshape(-1, count, count)
+        mixing = np.linalg.inv((1 - _PRIOR) * seen + _PRIOR * np.eye(count))
+        cross, second = observed.powers(portfolios, 2)
+        self._cross = mixing @ cross  # C_k', as (days, factors, assets)
+        self._second = mixing @ second  # (G_k C_k)'
+        measured = self._cross @ portfolios @ mixing
+        unseen = np.eye(count) - mixing @ seen
+        self._factor = measured + (unseen * usual) @ unseen.transpose(0, 2, 1)  # Psi_k
+        self._factor_returns = (mixing @ (np.nan_to_num(observed.returns) @ portfolios)[:, :, None])[:, :, 0]
+
+        self._loadings, self._noise = self._regress(observed, measured)
+        self._half = self._cross.copy()  # U_k'
+        self._half[:, :, self.assets] += self._factor @ self._missing_loadings() / 2
+
+    def variances(self, observed: Floats) -> Floats:
+        explained = self._factor.reshape(len(observed), -1) @ _outer_rows(self._loadings, self._loadings).T
+        result = observed.copy()
+        result[:, self.assets] += self._missing * (np.maximum(explained, 0) + self._noise)
+        return result
+
+    def returns(self, observed: Floats) -> Floats:
+        """Returns with the factors' part on missing days. `unexplained` is the variance that this leaves out."""
+        result = observed.copy()
+        filled = self._factor_returns @ self._loadings.T
+        result[:, self.assets] = np.where(self._missing > 0, filled, observed[:, self.assets])
+        return result
+
+    def unexplained(self) -> Floats:
+        result = np.zeros(self._cross.shape[2])
+        result[self.assets] = self._missing.mean(axis=0) * self._noise
+        return result
+
+    def complete_mean(self, mean: Floats, weights: Floats, scales: Floats | None) -> None:
+        """Complete sum_k weights_k S_k G_k S_k in place, where S_k = diag(scales[k])."""
+        days = np.flatnonzero(self._missing.any(axis=1) & (weights != 0))
+        left, weighted = self._half[days], self._missing[days] * weights[days, None]
+        noise = weighted
+        if scales is not None:
+            left *= scales[days, None, :]
+            own = scales[days][:, self.assets]
+            weighted, noise = weighted * own, weighted * own**2
+        right = weighted[:, None, :] * self._loadings.T
+        update = right.reshape(-1, len(self.assets)).T @ left.reshape(-1, len(mean))
+        mean[self.assets] += update
+        mean[:, self.assets] += update.T
+        mean[self.assets, self.assets] += noise.sum(axis=0) * self._noise
+
+    def complete_projection(self, projected: Floats, portfolios: Floats) -> None:
+        """Complete P' G_k P in place."""
+        held = portfolios[self.assets]
+        mixed = (self._half @ portfolios).transpose(0, 2, 1) @ self._exposures(held)
+        noise = self._missing @ _outer_rows(held * self._noise[:, None], held)
+        projected += mixed + mixed.transpose(0, 2, 1) + noise.reshape(projected.shape)
+
+    def complete_products(self, products: Floats, portfolios: Floats) -> None:
+        """Complete P' G_k in place."""
+        held = portfolios[self.assets]
+        products += self._exposures(held).transpose(0, 2, 1) @ self._half
+        own = (self._half @ portfolios).transpose(0, 2, 1) @ self._loadings.T + held.T * self._noise
+        products[:, :, self.assets] += own * self._missing[:, None, :]
+
+    def extra_squares(self) -> Operator:
+        """Multiplication by the sum over days of (completed G_k)^2 - G_k^2.
+
+        With N_k = B_k'B_k, that is C_k N_k C_k' plus terms that touch only the rows and columns of gap assets.
+        """
+        size = self._cross.shape[2]
+        days = np.flatnonzero(self._missing.any(axis=1))
+        cross, factor, loadings = self._cross[days], self._factor[days], self._missing_loadings()[days]
+        overlap = loadings @ loadings.transpose(0, 2, 1)
+        side = self._second[days] + factor @ overlap @ cross
+        side[:, :, self.assets] += (cross @ cross.transpose(0, 2, 1) + factor @ overlap @ factor) @ loadings / 2
+        flat_loadings = loadings.reshape(-1, len(self.assets))
+        edge = flat_loadings.T @ side.reshape(-1, size)
+        flat_cross = cross.reshape(-1, size)
+        with_noise = flat_loadings.T @ flat_cross
+        with_noise[:, self.assets] += flat_loadings.T @ (factor @ loadings).reshape(flat_loadings.shape)
+        edge += self._noise[:, None] * with_noise
+        edge[np.arange(len(self.assets)), self.assets] += self._missing.sum(axis=0) * self._noise**2 / 2
+
+        def apply(vectors: Floats) -> Floats:
+            inner = overlap @ (flat_cross @ vectors).reshape(*overlap.shape[:2], -1)
+            result = flat_cross.T @ inner.reshape(-1, *vectors.shape[1:]) + edge.T @ vectors[self.assets]
+            result[self.assets] += edge @ vectors
+            return np.asarray(result)
+
+        return apply
+
+    def _missing_loadings(self) -> Floats:
+        """B_k', as (days, factors, gap assets)."""
+        return self._missing[:, None, :] * self._loadings.T
+
+    def _exposures(self, held: Floats) -> Floats:
+        """B_k' P, as (days, factors, portfolios)."""
+        return (self._missing @ _outer_rows(self._loadings, held)).reshape(len(self._missing), -1, held.shape[1])
+
+    def _regress(self, observed: WindowMoments, measured: Floats) -> tuple[Floats, Floats]:
+        """Loadings and noise variances. Days count by 1 / level, so that one crash does not set a loading."""
+        present = 1 - self._missing
+        weights = present / observed.levels[:, None]
+        count = measured.shape[1]
+        flat = measured.reshape(len(measured), -1)
+        cross = self._cross[:, :, self.assets]
+        gram = (weights.T @ flat).reshape(-1, count, count)
+        moment = np.einsum("kj,kfj->jf", weights, cross)
+        loadings = (np.linalg.pinv(gram, rcond=1e-10, hermitian=True) @ moment[:, :, None])[:, :, 0]
+        variances = observed.variances[:, self.assets]
+        left = variances - 2 * np.einsum("kfj,jf->kj", cross, loadings) + flat @ _outer_rows(loadings, loadings).T
+        noise = np.maximum((left * present).sum(axis=0), _MIN_NOISE_SHARE * variances.sum(axis=0))
+        return loadings, noise / np.maximum(present.sum(axis=0), 1)
+
+
+def _factors(observed: WindowMoments, mean: Floats) -> tuple[Floats, Floats, Floats]:
+    """Variances, unit directions and portfolios of the leading correlation factors of the best-covered assets."""
+    coverage = observed.traded.mean(axis=0)
+    reference = coverage >= _NEARLY_ALL_DAYS * np.quantile(coverage, 0.75)
+    scale = reference * inverse_deviations(observed.variances.mean(axis=0))
+
+    def correlation(vectors: Floats) -> Floats:
+        column = scale.reshape(-1, *[1] * (vectors.ndim - 1))
+        return column * times(mean, column * vectors)
+
+    count = int(np.clip(reference.sum() // 5, 1, _FACTORS))
+    values, directions = leading_eigenpairs(correlation, len(mean), count)
+    return np.maximum(values, 0), directions, directions * (scale * np.sqrt(coverage))[:, None]
+
+
+def _outer_rows(left: Floats, right: Floats) -> Floats:
+    """The outer product of each pair of rows, flattened."""
+    return (left[:, :, None] * right[:, None, :]).reshape(len(left), -1)

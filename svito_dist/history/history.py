@@ -1,0 +1,155 @@
+"""All that a model is given."""
+
+from collections.abc import Callable, Hashable, Sequence
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+
+from svito_dist.arrays import Bools, Floats, Ints
+from svito_dist.covariance.linalg import leading_eigenpairs, times
+from svito_dist.errors import DataError
+from svito_dist.history.gaps import Gaps
+from svito_dist.history.moments import Span, WindowMoments
+from svito_dist.history.running_sums import Scale, inverse_deviations
+
+_Shared = TypeVar("_Shared")
+_MONTH = 22
+
+
+class History:
+    """The daily matrices G_k of a window that ends yesterday, for the assets that may be held today.
+
+    Days run from the oldest to the newest. Days on which an asset did not trade are filled in (see `gaps`), so a
+    model needs no code for a changing universe. Arrays that several models share are read-only.
+    """
+
+    def __init__(self, observed: WindowMoments, assets: Sequence[str], sectors: Ints | None) -> None:
+        self._observed = observed
+        self._shared: dict[Hashable, Any] = {}
+        self.n_days, self.n_assets = observed.traded.shape
+        self.assets = tuple(assets)
+        #: A number for each asset's sector, or None when no sector is known.
+        self.sectors = None if sectors is None else _frozen(sectors)
+        #: (days, assets): where the data are observed and not filled in.
+        self.traded: Bools = _frozen(observed.traded)
+        #: (days,): the number of intraday returns.
+        self.bars: Ints = _frozen(observed.bars)
+        #: (days,): the geometric mean of the variances of all assets that traded.
+        self.levels: Floats = _frozen(observed.levels)
+
+    def shared(self, key: Hashable, compute: Callable[[], _Shared]) -> _Shared:
+        """Compute a value once for all models that ask for `key` today."""
+        if key not in self._shared:
+            self._shared[key] = compute()
+        return self._shared[key]  # type: ignore[no-any-return]
+
+    @cached_property
+    def variances(self) -> Floats:
+        """(days, assets): the diagonals."""
+        observed = self._observed.variances
+        return _frozen(self._gaps.variances(observed) if self._gaps else observed)
+
+    @cached_property
+    def typical_variances(self) -> Floats:
+        """(assets,): the median variance of the last month, by which the repair calls a forecast too small."""
+        return _frozen(np.median(self.variances[-_MONTH:], axis=0))
+
+    @cached_property
+    def returns(self) -> Floats:
+        """(days, assets): open-to-close log returns. A filled day has only the part that factors explain."""
+        observed = self._observed.returns
+        if np.isnan(observed[self.traded]).all():
+            raise DataError("This model needs daily returns and the cube has none. Import it with --returns.")
+        return _frozen(np.nan_to_num(self._gaps.returns(observed) if self._gaps else observed))
+
+    @cached_property
+    def unexplained_variances(self) -> Floats:
+        """(assets,): what the filled days leave out of the mean square of `returns`."""
+        return _frozen(self._gaps.unexplained() if self._gaps else np.zeros(self.n_assets))
+
+    def mean(self, days: int | None = None, decay: float = 1.0, scale: Scale = "covariance") -> Floats:
+        """(assets, assets): the mean of the last `days` matrices (default all), weighted by decay^age.
+
+        `scale` "correlation" averages the daily correlation matrices.
+        """
+        span = (min(days or self.n_days, self.n_days), decay)
+        return self.shared(("mean", span, scale), lambda: _frozen(self.mixture({span: 1.0}, scale)))
+
+    def mixture(self, shares: dict[Span, float], scale: Scale = "covariance") -> Floats:
+        """A new matrix: the sum of share x `mean(days, decay)` over `shares = {(days, decay): share}`."""
+        total = self._observed.mixture(shares, scale)
+        if self._gaps:
+            weights = np.sum([share * self._observed.day_weights(span) for span, share in shares.items()], axis=0)
+            scales = inverse_deviations(self.variances) if scale == "correlation" else None
+            self._gaps.complete_mean(total, weights, scales)
+        return total
+
+    def mean_eigenpairs(self, count: int) -> tuple[Floats, Floats]:
+        """The leading eigenvalues and (assets, count) eigenvectors of `mean()`."""
+
+        def compute() -> tuple[Floats, Floats]:
+            mean = self.mean()
+            values, vectors = leading_eigenpairs(lambda columns: times(mean, columns), self.n_assets, count)
+            return _frozen(values), _frozen(vectors)
+
+        return self.shared(("mean eigenpairs", count), compute)
+
+    def variation_eigenpairs(self, count: int) -> tuple[Floats, Floats]:
+        """The leading eigenvalues and eigenvectors of the paper's S_n = sum_k (G_k - mean)^2 / (n p)."""
+
+        def compute() -> tuple[Floats, Floats]:
+            mean, squares = self.mean(), self._observed.sum_of_squares()
+            extra = self._gaps.extra_squares() if self._gaps else np.zeros_like
+
+            def apply(vectors: Floats) -> Floats:
+                return (squares(vectors) + extra(vectors)) / self.n_days - times(mean, times(mean, vectors))
+
+            values, vectors = leading_eigenpairs(apply, self.n_assets, count)
+            return _frozen(values / self.n_assets), _frozen(vectors)
+
+        return self.shared(("variation eigenpairs", count), compute)
+
+    def project(self, portfolios: Floats) -> Floats:
+        """(days, r, r): P' G_k P for (assets, r) portfolios P."""
+        projected = self._observed.project(portfolios)
+        if self._gaps:
+            self._gaps.complete_projection(projected, portfolios)
+        return projected
+
+    def products(self, portfolios: Floats) -> Floats:
+        """(days, r, assets): P' G_k, the covariance of each portfolio with each asset."""
+        products = self._observed.powers(portfolios, 1)[0]
+        if self._gaps:
+            self._gaps.complete_products(products, portfolios)
+        return products
+
+    def blocks(self, assets: Ints, days: int) -> Floats:
+        """(days, few, few): the last days' matrices of a few assets, as observed: zero where one did not trade."""
+        return self._observed.blocks(assets, days)
+
+    def root(self, day: int = -1) -> tuple[Floats, Floats]:
+        """(rank, assets) and (rank,): a day as observed is `root.T @ diag(sign) @ root`. -1 is yesterday.
+
+        Yesterday is the last day on which every asset of the history traded.
+        """
+        if day == -1:
+            counts = self.traded.sum(axis=1)
+            day = int(np.flatnonzero(counts == counts.max())[-1])
+        return self._observed.root(range(self.n_days)[day])
+
+    def spectra(self) -> list[tuple[Floats, int]]:
+        """For each day, the positive eigenvalues over all assets that traded on it, and their number."""
+        observed = self._observed
+        return [observed.timeline.spectrum(index) for index in range(observed.start, observed.stop)]
+
+    @cached_property
+    def _gaps(self) -> Gaps | None:
+        if self.traded.all():
+            return None
+        return Gaps(self._observed, self._observed.mixture({(self.n_days, 1.0): 1.0}, "covariance"))
+
+
+def _frozen(array: np.ndarray) -> np.ndarray:
+    array.flags.writeable = False
+    return array

@@ -1,0 +1,140 @@
+"""Sums over a window of days, updated by the day that enters and the day that leaves."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator
+from typing import Literal
+
+import numpy as np
+
+from svito_dist.arrays import Floats, Ints
+from svito_dist.covariance.linalg import add_squares
+from svito_dist.history.day import gram_factor
+from svito_dist.history.day_buffer import DayBuffer
+
+Scale = Literal["covariance", "correlation"]
+Rows = tuple[Floats, Floats]  # rows and their weights, standing for rows' diag(weights) rows
+
+# Subtraction leaves an error of 1e-16 of the largest value that an entry ever had. Past this ratio, sum afresh.
+_MAX_SHRINKAGE = 1e3
+_ROWS_A_CALL = 512
+
+
+def inverse_deviations(variances: Floats) -> Floats:
+    """1 / sqrt(variance), and 0 where there is none."""
+    return np.divide(1, np.sqrt(variances), out=np.zeros_like(variances), where=variances > 0)
+
+
+class RunningSum(ABC):
+    """The lower triangle of sum_k decay^(age of day k) term_k, over all columns of the timeline."""
+
+    def __init__(self, timeline: DayBuffer, decay: float = 1.0) -> None:
+        self._timeline = timeline
+        self._decay = decay
+        self._lower = np.zeros((len(timeline.columns),) * 2)
+        self._peak = np.zeros(len(timeline.columns))
+        self._start = self._stop = 0
+
+    def over(self, start: int, stop: int, assets: Ints) -> Floats:
+        """The sum over days start..stop-1, accurate for `assets`. The next call overwrites it."""
+        can_roll = self._start <= start < self._stop <= stop and self._timeline.holds(self._start)
+        if can_roll and (start - self._start) + (stop - self._stop) < stop - start and self._adapt(assets):
+            if self._decay != 1 and stop > self._stop:
+                self._lower *= self._decay ** (stop - self._stop)
+                self._peak *= self._decay ** (stop - self._stop)
+            self._add(self._terms(self._stop, stop, 1.0, stop))
+            self._add(self._terms(self._start, start, -1.0, stop))
+            self._start, self._stop = start, stop
+            if (self._peak[assets] <= _MAX_SHRINKAGE * np.abs(self._lower.diagonal()[assets])).all():
+                return self._lower
+        self._restart(assets)
+        self._add(self._terms(start, stop, 1.0, stop))
+        self._start, self._stop = start, stop
+        return self._lower
+
+    @abstractmethod
+    def _term(self, index: int, root: Floats, sign: Floats) -> Rows: ...
+
+    def _adapt(self, assets: Ints) -> bool:
+        """Correct the sum for a new set of assets, or return False where summing afresh is cheaper."""
+        return True
+
+    def _restart(self, assets: Ints) -> None:
+        self._lower[...] = 0
+        self._peak[...] = 0
+
+    def _terms(self, start: int, stop: int, direction: float, now: int) -> Iterator[Rows]:
+        for slab in self._timeline.slabs(start, stop):
+            for index, (root, sign) in enumerate(zip(slab.roots, slab.signs, strict=True), slab.first):
+                rank = np.count_nonzero(sign)
+                if rank:
+                    rows, weights = self._term(index, root[:rank], sign[:rank])
+                    yield rows, weights * (direction * self._decay ** (now - 1 - index))
+
+    def _add(self, terms: Iterable[Rows]) -> None:
+        batch: list[Rows] = []
+        count = 0
+        for term in terms:
+            batch.append(term)
+            count += len(term[1])
+            if count >= _ROWS_A_CALL:
+                self._flush(batch)
+                batch, count = [], 0
+        if batch:
+            self._flush(batch)
+
+    def _flush(self, batch: list[Rows]) -> None:
+        rows, weights = batch[0] if len(batch) == 1 else (np.concatenate(part) for part in zip(*batch, strict=True))
+        add_squares(self._lower, rows, weights)
+        np.maximum(self._peak, np.abs(self._lower.diagonal()), out=self._peak)
+
+
+class MatrixSum(RunningSum):
+    """Of the daily matrices: as they are or as correlations."""
+
+    def __init__(self, timeline: DayBuffer, decay: float, scale: Scale) -> None:
+        super().__init__(timeline, decay)
+        self._scale = scale
+
+    def _term(self, index: int, root: Floats, sign: Floats) -> Rows:
+        if self._scale == "correlation":
+            return root * inverse_deviations(self._timeline.summary(index).variances), sign
+        return root, sign
+
+
+class SquareSum(RunningSum):
+    """Of G[:, A] G[A, :] for a set of assets A, whose A block is the sum of the squares of G's A blocks."""
+
+    def __init__(self, timeline: DayBuffer) -> None:
+        super().__init__(timeline)
+        self._inner = np.zeros(len(timeline.columns), dtype=bool)
+        self._max_rank = 0
+
+    def _term(self, index: int, root: Floats, sign: Floats) -> Rows:
+        self._max_rank = max(self._max_rank, len(sign))
+        inner = root if self._inner.all() else root.compress(self._inner, axis=1)
+        rows = (gram_factor(inner) * sign) @ root
+        return rows, np.ones(len(rows))
+
+    def _adapt(self, assets: Ints) -> bool:
+        wanted = np.zeros_like(self._inner)
+        wanted[assets] = True
+        changed = np.flatnonzero(wanted != self._inner)
+        if len(changed) >= self._max_rank:
+            return False
+        for group, direction in ((changed[wanted[changed]], 1.0), (changed[~wanted[changed]], -1.0)):
+            if len(group):
+                self._add(self._columns(group, direction))
+        self._inner = wanted
+        return True
+
+    def _columns(self, assets: Ints, direction: float) -> Iterator[Rows]:
+        """An asset j in the inner set contributes G[:, j] G[j, :] on every day."""
+        for slab in self._timeline.slabs(self._start, self._stop):
+            picked = slab.roots[:, :, assets] * slab.signs[:, :, None]
+            rows = (picked.transpose(0, 2, 1) @ slab.roots).reshape(-1, slab.roots.shape[2])
+            yield rows, np.full(len(rows), direction)
+
+    def _restart(self, assets: Ints) -> None:
+        super()._restart(assets)
+        self._inner[...] = False
+        self._inner[assets] = True

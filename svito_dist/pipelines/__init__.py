@@ -1,0 +1,1 @@
+"""The jobs, as plans of tasks that resume."""

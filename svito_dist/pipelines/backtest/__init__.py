@@ -1,0 +1,1 @@
+"""Plan a backtest or a forecast, and run the days that are not stored."""

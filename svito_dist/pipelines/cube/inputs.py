@@ -1,0 +1,160 @@
+"""The client's view of the input: which files need parsing, and which of their days are staged."""
+
+import logging
+import uuid
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from distributed import Client
+
+from svito_dist.arrays import Ints
+from svito_dist.config.base import fingerprint
+from svito_dist.config.cube import CubeSettings
+from svito_dist.engine.cluster.preflight import worker_slots
+from svito_dist.engine.tasks import Job, run_tasks
+from svito_dist.pipelines.cube.manifests import Manifest
+from svito_dist.pipelines.cube.read_stage import Reading, Wanted, read_files, source_version, stage_rows
+from svito_dist.pipelines.cube.staging import Spill
+from svito_dist.prices.sources import Source
+from svito_dist.prices.survey import Survey, record_type
+from svito_dist.prices.ticks import PriceRows
+from svito_dist.storage.location import Location
+from svito_dist.storage.packing import ChecksumError
+from svito_dist.version import __version__
+
+log = logging.getLogger(__name__)
+
+FRAME = "a DataFrame"
+_TASK_FILES = 200
+_TASK_BYTES = (1 << 20, 1 << 28)
+
+
+@dataclass
+class _Known:
+    """What the client keeps of a manifest. Its surveys are read again when needed, so they never pile up."""
+
+    owned: list[str] = field(default_factory=list)
+    spills: Sequence[Spill] = ()
+    staged_days: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
+
+
+class Inputs:
+    """The price files of a run, or one DataFrame's rows, with what earlier runs left of them in `scratch`."""
+
+    def __init__(
+        self, client: Client, prices: Sequence[Source] | PriceRows, settings: CubeSettings, scratch: Location
+    ) -> None:
+        self._client, self._prices = client, prices
+        options, market = settings.read_options, settings.market
+        self._key = fingerprint(__version__, options.model_dump(mode="json"), repr(market), settings.stamp)
+        self.reading = Reading(options, market, settings.stamp, scratch / "manifests" / self._key, scratch / "staging")
+        if isinstance(prices, PriceRows):
+            self._sources, self.versions = {}, {FRAME: uuid.uuid4().hex}
+        else:
+            self._sources = {source.path: source for source in prices}
+            self.versions = {source.path: source_version(source) for source in prices}
+        self._known: dict[str, _Known] = {}
+        self._surveyed: set[str] = set()
+        self._staged_by: dict[str, tuple[str, ...]] = {}
+        self._take_stock()
+
+    @property
+    def unparsed(self) -> list[str]:
+        """The files that are new, or changed since they were last parsed."""
+        return [path for path in self.versions if path not in self._surveyed]
+
+    def parse_new(self, wanted: Wanted) -> None:
+        if paths := self.unparsed:
+            self._read([(paths, wanted)])
+
+    def stage(self, days: Ints) -> None:
+        """Stage all rows of `days`, parsing only the files that hold some which are not staged yet."""
+        if not len(days):
+            return
+        missing = {names: np.setdiff1d(days, self._staged_days(names)) for names in {(), *self._staged_by.values()}}
+        groups: dict[tuple[str, ...], dict[str, None]] = {}
+        for path, survey in self.surveys():
+            names = self._staged_by.get(path, ())
+            if len(missing[names]) and np.isin(survey.days["day"], missing[names]).any():
+                groups.setdefault(names, {})[path] = None
+        if groups:
+            self._read([(sorted(paths), Wanted.only(missing[names])) for names, paths in groups.items()])
+
+    def surveys(self) -> Iterator[tuple[str, Survey]]:
+        """Every survey of every file, once."""
+        for name, known in self._known.items():
+            if known.owned:
+                manifest = self._load(name)
+                yield from ((path, survey) for path in known.owned for survey in manifest.surveys[path])
+
+    def spills(self, first: int, last: int) -> list[Spill]:
+        """The spills that may hold days from `first` to `last`."""
+        return [s for known in self._known.values() for s in known.spills if s.first <= last and s.last >= first]
+
+    def tidy(self) -> None:
+        """Remove the staged rows, and the manifests that say nothing new about any current file."""
+        self.reading.staging.remove()
+        folder = self.reading.manifests
+        for name in folder.list():
+            if name not in self._known or not self._known[name].owned:
+                (folder / name).remove()
+        for key in set(folder.parent.list()) - {self._key}:
+            (folder.parent / key).remove()
+
+    def _read(self, groups: Sequence[tuple[Sequence[str], Wanted]]) -> None:
+        run = uuid.uuid4().hex[:12]
+        if isinstance(self._prices, PriceRows):
+            stage_rows(self.reading, run, [(FRAME, self.versions[FRAME], [self._prices])], groups[0][1])
+        else:
+            total = sum(self._sources[path].size for paths, _ in groups for path in paths)
+            share = int(np.clip(total / (4 * worker_slots(self._client)), *_TASK_BYTES))
+            batches = [(batch, wanted) for paths, wanted in groups for batch in self._batches(paths, share)]
+            jobs = [
+                Job((self.reading, f"{run}-{index:06d}", batch, wanted), len(batch))
+                for index, (batch, wanted) in enumerate(batches)
+            ]
+            for _ in run_tasks(self._client, "read", read_files, jobs, unit="files", token=self._key):
+                pass
+        self._take_stock()
+
+    def _batches(self, paths: Sequence[str], share: int) -> Iterator[list[Source]]:
+        batch: list[Source] = []
+        size = 0
+        for path in paths:
+            batch.append(self._sources[path])
+            size += batch[-1].size
+            if size >= share or len(batch) == _TASK_FILES:
+                yield batch
+                batch, size = [], 0
+        if batch:
+            yield batch
+
+    def _take_stock(self) -> None:
+        """Note the manifests that have appeared. A damaged one only means that its files are parsed again."""
+        staged = set(self.reading.staging.list())
+        for name in self.reading.manifests.list():
+            if name in self._known:
+                continue
+            try:
+                manifest = self._load(name)
+            except ChecksumError:
+                continue
+            current = [path for path, version in manifest.files.items() if self.versions.get(path) == version]
+            known = self._known[name] = _Known([path for path in current if path not in self._surveyed])
+            self._surveyed.update(current)
+            # Spills mix their files' rows, so one changed file spoils them all. A task that outlived a killed run
+            # may have staged rows that a later task staged again.
+            whole = len(current) == len(manifest.files) and all(spill.name in staged for spill in manifest.spills)
+            earlier = {self._staged_by.get(path, ()) for path in current}
+            repeated = any(np.isin(manifest.staged_days, self._staged_days(names)).any() for names in earlier)
+            if manifest.spills and whole and not repeated:
+                known.spills, known.staged_days = manifest.spills, manifest.staged_days.copy()
+                for path in current:
+                    self._staged_by[path] = (*self._staged_by.get(path, ()), name)
+
+    def _staged_days(self, names: tuple[str, ...]) -> Ints:
+        return np.concatenate([np.zeros(0, np.int64), *(self._known[name].staged_days for name in names)])
+
+    def _load(self, name: str) -> Manifest:
+        return Manifest.decode((self.reading.manifests / name).read_bytes(), record_type(self.reading.market))

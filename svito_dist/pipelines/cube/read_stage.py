@@ -1,0 +1,83 @@
+"""The stage "read": parse files, survey them, and stage the days that are wanted."""
+
+import sys
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from svito_dist.arrays import Bools, Ints
+from svito_dist.config.base import fingerprint
+from svito_dist.config.reading import ReadOptions
+from svito_dist.engine.progress import advance, raise_if_cancelled
+from svito_dist.pipelines.cube.manifests import Manifest
+from svito_dist.pipelines.cube.staging import SpillWriter
+from svito_dist.prices.hours import Market
+from svito_dist.prices.reading import read_prices
+from svito_dist.prices.sources import Source
+from svito_dist.prices.survey import Survey, survey_prices
+from svito_dist.prices.ticks import PriceRows
+from svito_dist.storage.location import Location
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How rows are read, and where they go."""
+
+    options: ReadOptions
+    market: Market
+    stamp: str | None
+    manifests: Location
+    staging: Location
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """The days from `first` to `last`, except those in `skip`."""
+
+    first: int
+    last: int
+    skip: Ints
+
+    @classmethod
+    def only(cls, days: Ints) -> "Wanted":
+        return cls(int(days[0]), int(days[-1]), np.setdiff1d(np.arange(days[0], days[-1]), days))
+
+    def mask(self, days: Ints) -> Bools:
+        return (days >= self.first) & (days <= self.last) & ~np.isin(days, self.skip)
+
+
+def source_version(source: Source) -> str:
+    """Changes whenever the file might be read differently."""
+    return fingerprint(source.signature, source.asset, source.day)
+
+
+def read_files(reading: Reading, name: str, sources: Sequence[Source], wanted: Wanted) -> None:
+    """One task: writes the spills and then the manifest called `name`."""
+    inputs = ((source.path, source_version(source), read_prices(source, reading.options)) for source in sources)
+    stage_rows(reading, name, inputs, wanted)
+
+
+def stage_rows(
+    reading: Reading, name: str, inputs: Iterable[tuple[str, str, Iterable[PriceRows]]], wanted: Wanted
+) -> None:
+    """`inputs` holds each file's path, version and batches."""
+    writer = SpillWriter(reading.staging, name)
+    files: dict[str, str] = {}
+    surveys: dict[str, list[Survey]] = {}
+    staged: set[int] = set()
+    for path, version, batches in inputs:
+        files[path], surveys[path] = version, []
+        for prices in batches:
+            survey, rows = survey_prices(prices, reading.market, reading.stamp)
+            # Every batch of a long file names the same thousands of assets.
+            surveys[path].append(replace(survey, assets=tuple(map(sys.intern, survey.assets))))
+            keep = wanted.mask(rows.days)
+            writer.add(rows, keep)
+            staged.update(rows.days[keep].tolist())
+            raise_if_cancelled()
+        advance()
+    writer.flush()
+    manifest = Manifest(files, surveys, writer.spills, np.array(sorted(staged), np.int64))
+    raise_if_cancelled()
+    (reading.manifests / name).write_bytes(manifest.encode())

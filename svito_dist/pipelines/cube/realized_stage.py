@@ -1,0 +1,154 @@
+"""The stage "realized": staged rows to stored days."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from svito_dist.cube.day import CubeDay
+from svito_dist.cube.writer import CubeWriter
+from svito_dist.engine.progress import advance, raise_if_cancelled
+from svito_dist.errors import DataError
+from svito_dist.pipelines.cube.staging import Spill, staged_days
+from svito_dist.prices.cleaning import TwoSeriesError
+from svito_dist.prices.clocks import SECOND, day_text
+from svito_dist.prices.hours import Session, session_length
+from svito_dist.prices.intervals import Spacing, find_spacing, main_style, stamp_gaps
+from svito_dist.prices.rows import STYLE, Rows
+from svito_dist.prices.sampling import Grid, SampledDay, sample_day
+from svito_dist.realized.daily import daily_root
+from svito_dist.storage.location import Location
+
+_FEWEST_REFRESHES = 2
+
+
+@dataclass(frozen=True)
+class Method:
+    """How every day of a cube is computed."""
+
+    grid: Grid
+    estimator: str
+    projection: bool
+    paper_scale: bool
+
+
+@dataclass(frozen=True)
+class DayPlan:
+    """One day of the cube. `digest` identifies its rows and then, after a dash, its session and method."""
+
+    index: int
+    day: int
+    rows: int
+    session: Session
+    digest: str
+
+
+@dataclass(frozen=True)
+class DayReport:
+    """What the client tells the user about a computed day."""
+
+    day: int
+    bars: int
+    dropped: list[int]
+    coarse: list[str]
+
+
+def measure_spacing(
+    staging: Location, spills: Sequence[Spill], days: np.ndarray, assets: Sequence[str]
+) -> Spacing | None:
+    """One task: the spacing of the stamps on `days`, or None if no asset has two on a day."""
+    gaps, style = [], None
+    for rows in staged_days(staging, spills, days, {name: code for code, name in enumerate(assets)}):
+        style = main_style(rows) if style is None else style
+        gaps.append(stamp_gaps(rows[rows.flags & STYLE == style].in_order()))
+    joined = np.concatenate(gaps)
+    return find_spacing(joined, style) if len(joined) and style is not None else None
+
+
+def compute_days(
+    writer: CubeWriter, method: Method, staging: Location, spills: Sequence[Spill], plans: Sequence[DayPlan]
+) -> list[DayReport]:
+    """One task: compute and store each day of `plans`."""
+    # In order of name, so that not even rounding depends on where an asset sits in the cube.
+    names = sorted(writer.assets)
+    codes = {name: code for code, name in enumerate(names)}
+    columns = np.array([codes[name] for name in writer.assets])
+    reports = []
+    for plan, rows in _checked(plans, staged_days(staging, spills, np.array([plan.day for plan in plans]), codes)):
+        try:
+            sampled = sample_day(rows, len(names), plan.session, method.grid)
+        except TwoSeriesError as error:
+            raise _two_series(plan, names[error.asset]) from None
+        if method.grid.refresh and sampled.too_few_refreshes(_FEWEST_REFRESHES):
+            raise _collapsed(plan, rows, names)
+        day = _cube_day(sampled, plan.session, method, columns)
+        raise_if_cancelled()  # ends a task whose client has died, before it writes into a resumed run
+        writer.write_day(plan.index, day, plan.digest)
+        coarse = [names[code] for code in np.flatnonzero(sampled.coarse)[:10]]
+        reports.append(DayReport(plan.day, len(sampled.returns), sampled.dropped.sum(axis=1).tolist(), coarse))
+        advance()
+    return reports
+
+
+def find_damage(writer: CubeWriter, indices: Sequence[int]) -> list[int]:
+    """One task: those of the stored days whose chunks are damaged or missing."""
+    return writer.damaged_days(indices)
+
+
+def _checked(plans: Sequence[DayPlan], days: Iterator[Rows]) -> Iterator[tuple[DayPlan, Rows]]:
+    for plan, rows in zip(plans, days, strict=True):
+        if len(rows) != plan.rows or rows.asset.min() < 0:
+            raise DataError(
+                f"The prices of {day_text(plan.day)} changed while they were being read. "
+                "Wait until the files are complete, and run the same command again."
+            )
+        yield plan, rows
+
+
+def _cube_day(sampled: SampledDay, session: Session, method: Method, columns: np.ndarray) -> CubeDay:
+    bars = len(sampled.returns)
+    interval = session_length(session) / max(bars, 1) if method.grid.refresh else method.grid.interval
+    # A copy of the traded assets alone is laid out alike however wide the cube is, and so is rounded alike.
+    narrow, sign = daily_root(
+        sampled.returns.T[sampled.traded].T,
+        method.estimator,
+        project=method.projection,
+        paper_scale=method.paper_scale,
+        seconds_per_bar=interval / SECOND,
+    )
+    traded = sampled.traded[columns]
+    root = np.zeros((len(narrow), len(columns)))
+    if traded.any():
+        narrow.take(np.cumsum(sampled.traded)[columns] - 1, axis=1, out=root, mode="clip")
+        root[:, ~traded] = 0.0
+    opens, closes = (
+        np.where(sampled.traded, price, np.nan)[columns] for price in (sampled.open_price, sampled.close_price)
+    )
+    return CubeDay(
+        root=root,
+        sign=sign,
+        traded=traded,
+        open_to_close=closes - opens,
+        bars=bars,
+        open_price=opens,
+        close_price=closes,
+        stale_bars=sampled.stale_bars[columns],
+        dropped=sampled.dropped[:, columns],
+    )
+
+
+def _two_series(plan: DayPlan, name: str) -> DataError:
+    return DataError(
+        f"On {day_text(plan.day)}, {name} has conflicting prices at over a third of its stamps. If two assets were "
+        "given that one name, tell them apart by --asset-from, --asset-pattern or --asset-column. If these are two "
+        "versions of its prices, remove one. If the rows are trades, give --kind trades."
+    )
+
+
+def _collapsed(plan: DayPlan, rows: Rows, names: Sequence[str]) -> DataError:
+    counts = np.bincount(rows.asset)
+    thinnest = int(np.where(counts > 1, counts, len(rows) + 1).argmin())
+    return DataError(
+        f"Refresh times collapse on {day_text(plan.day)}: they wait for every asset, and {names[thinnest]} has only "
+        f"{counts[thinnest]:,} prices. Leave the thin assets out, or use --sampling previous-tick."
+    )

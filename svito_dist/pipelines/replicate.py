@@ -1,0 +1,189 @@
+"""The paper's simulation study (section 5.1), with its repeats spread over the cluster."""
+
+import json
+import logging
+from dataclasses import dataclass
+from os import PathLike
+from typing import Annotated, Any, Self
+
+import pandas as pd
+from pydantic import Field, field_validator, model_validator
+
+from svito_dist.config.base import Settings, fingerprint, unknown_name
+from svito_dist.config.compute import Compute
+from svito_dist.engine.cluster.connect import connect
+from svito_dist.engine.cluster.preflight import check_cluster
+from svito_dist.engine.progress import raise_if_cancelled
+from svito_dist.engine.tasks import Job, run_tasks
+from svito_dist.models.model import Model
+from svito_dist.models.registry import MODELS
+from svito_dist.pipelines.output import Output
+from svito_dist.report.replication import replication_page
+from svito_dist.simulation import published
+from svito_dist.simulation.paper_market import PaperMarket
+from svito_dist.simulation.repeat import FORECAST, Error, score_path
+from svito_dist.storage.location import Location
+from svito_dist.storage.lock import locked
+
+log = logging.getLogger(__name__)
+
+_OUTPUTS = ("repeats", "forecast_errors.csv", "parameter_errors.csv", "report.html")
+
+
+class ReplicateSettings(Settings):
+    """The defaults are the paper's. A list may also be given as text with commas, or as one value."""
+
+    days: tuple[Annotated[int, Field(ge=1, le=12_600)], ...] = Field(default=published.DAYS, min_length=1)
+    bars: tuple[Annotated[int, Field(ge=9, le=23_400)], ...] = Field(default=published.BARS, min_length=1)
+    repeats: int = Field(default=500, ge=1, le=100_000)
+    models: tuple[str, ...] = Field(default=published.MODELS, min_length=1)
+    assets: int = Field(default=published.ASSETS, ge=4, le=5000)
+    seed: int = Field(default=0, ge=0)
+
+    def forecasters(self) -> dict[str, Model]:
+        """The backtest's own models, with the paper's hard threshold."""
+        kinds = {name: MODELS[name] for name in self.models}
+        return {
+            name: kind.parse({"threshold": "hard"} if "threshold" in kind.model_fields else {})
+            for name, kind in kinds.items()
+        }
+
+    @field_validator("days", "bars", "models", mode="before")
+    @classmethod
+    def _as_list(cls, value: Any) -> Any:
+        if isinstance(value, str):
+            return [part.strip() for part in value.split(",") if part.strip()]
+        return [value] if isinstance(value, int) else value
+
+    @field_validator("days", "bars")
+    @classmethod
+    def _in_order(cls, numbers: tuple[int, ...]) -> tuple[int, ...]:
+        return tuple(sorted(set(numbers)))
+
+    @field_validator("models")
+    @classmethod
+    def _known(cls, names: tuple[str, ...]) -> tuple[str, ...]:
+        for name in names:
+            if name not in MODELS:
+                raise ValueError(unknown_name("model", name, MODELS))
+        return tuple(dict.fromkeys(names))
+
+    @model_validator(mode="after")
+    def _enough_days(self) -> Self:
+        for name, model in self.forecasters().items():
+            if self.days[0] < model.min_days:
+                raise ValueError(f"{name} needs at least {model.min_days} days, not {self.days[0]}. Raise --days.")
+        return self
+
+
+@dataclass(frozen=True)
+class Replication:
+    """The two tables as they are written to CSV, and where the report is."""
+
+    forecast_errors: pd.DataFrame
+    parameter_errors: pd.DataFrame
+    report: Location
+
+
+def replicate(
+    out: str | PathLike[str] | Location,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    cluster: str | PathLike[str] | None = None,
+    performance_report: str | PathLike[str] | None = None,
+    overwrite: bool = False,
+    **values: Any,
+) -> Replication:
+    """Write forecast_errors.csv, parameter_errors.csv and report.html to `out`.
+
+    `values` are the fields of ReplicateSettings. Finished repeats are kept, so more `repeats` computes only the rest.
+    """
+    settings = ReplicateSettings.parse(values)
+    compute = Compute.parse(
+        {"workers": workers, "scheduler": scheduler, "cluster": cluster, "performance_report": performance_report}
+    )
+    folder = Location.of(out)
+    identity = settings.model_dump(mode="json", exclude={"repeats"})
+    output = Output(folder / "replication.json", identity, [folder / name for name in _OUTPUTS], overwrite)
+    with locked(folder):
+        output.check()
+        return _write_tables(folder, _mean_errors(_all_errors(output, settings, compute), settings), settings)
+
+
+def _all_errors(output: Output, settings: ReplicateSettings, compute: Compute) -> pd.DataFrame:
+    """A row for each Error of each path, with its bars. Paths without a sound record are run."""
+    records, token = output.manifest.parent / "repeats", fingerprint(output.identity)
+    paths = [(bars, repeat) for repeat in range(settings.repeats) for bars in settings.bars]
+    stored = [None] * len(paths) if output.overwrite else records.read_many([_record_name(*path) for path in paths])
+    found = [_decode(record, token) for record in stored]
+    missing = [index for index, errors in enumerate(found) if not errors]
+    if len(missing) < len(paths):
+        log.info("%d of %d simulated paths are already done.", len(paths) - len(missing), len(paths))
+    if missing:
+        with connect(compute) as client:
+            memory = 8 * settings.assets * (settings.assets * (settings.days[-1] + 30) + 10 * settings.bars[-1])
+            check_cluster(client, locations=[records.parent], memory=memory)
+            output.begin()
+            jobs = [Job((records, settings, *paths[index], token), settings.days[-1]) for index in missing]
+            for job, errors in run_tasks(client, "replicate", _run_path, jobs, token=token):
+                found[missing[job]] = errors
+    return pd.concat([pd.DataFrame(errors).assign(bars=bars) for (bars, _), errors in zip(paths, found, strict=True)])
+
+
+def _run_path(records: Location, settings: ReplicateSettings, bars: int, repeat: int, token: str) -> list[Error]:
+    market = PaperMarket(settings.assets, bars, (settings.seed, bars, repeat))
+    errors = score_path(market, settings.days, settings.forecasters())
+    record = {"check": fingerprint(token, errors), "errors": errors}
+    raise_if_cancelled()  # Ends the task if its run is over, before it can write into the next one.
+    (records / _record_name(bars, repeat)).write_bytes(json.dumps(record).encode())
+    return errors
+
+
+def _record_name(bars: int, repeat: int) -> str:
+    return f"{bars}-{repeat}.json"
+
+
+def _decode(content: bytes | None, token: str) -> list[Error]:
+    """Nothing for a record that is absent, damaged or from other settings, so that its path is run again."""
+    try:
+        record = json.loads(content or b"")
+        intact = record["check"] == fingerprint(token, record["errors"])
+    except (ValueError, KeyError, TypeError):
+        return []
+    return [Error(*row) for row in record["errors"]] if intact else []
+
+
+def _mean_errors(errors: pd.DataFrame, settings: ReplicateSettings) -> pd.DataFrame:
+    """A row for each days, bars, model, quantity and metric, with mean, se, paper and the repeats that fell back."""
+    groups = errors.groupby(["days", "bars", "model", "quantity", "metric"], sort=False)
+    means = pd.DataFrame(
+        {
+            # A repeat that gave NaN must show in its cell, and not drop out of the mean.
+            "mean": groups["value"].sum(min_count=settings.repeats) / settings.repeats,
+            "se": groups["value"].sem(),
+            "fell_back": groups["fell_back"].sum(),
+        }
+    )
+    comparable = settings.assets == published.ASSETS
+    means["paper"] = [published.published_error(*key) if comparable else float("nan") for key in means.index]
+    return means.reset_index().sort_values(["days", "bars"], kind="stable", ignore_index=True)
+
+
+def _write_tables(folder: Location, means: pd.DataFrame, settings: ReplicateSettings) -> Replication:
+    figures, of_forecast = ["metric", "mean", "se", "paper"], means["quantity"] == FORECAST
+    forecasts = means.loc[of_forecast, ["days", "bars", "model", *figures]].reset_index(drop=True)
+    parameters = means.loc[~of_forecast, ["days", "bars", "model", "quantity", *figures]].reset_index(drop=True)
+    parameters = parameters.rename(columns={"quantity": "parameter"})
+    fallbacks = means.drop_duplicates(["days", "bars", "model"]).groupby("model")["fell_back"].sum()
+    fits = settings.repeats * len(settings.days) * len(settings.bars)
+    notes = [f"{model} fell back or did not converge in {n} of {fits} fits." for model, n in fallbacks.items() if n]
+    for note in notes:
+        log.warning("%s Their errors are counted.", note)
+    page = replication_page(
+        forecasts, parameters, assets=settings.assets, repeats=settings.repeats, seed=settings.seed, notes=notes
+    )
+    (folder / "forecast_errors.csv").write_bytes(forecasts.to_csv(index=False).encode())
+    (folder / "parameter_errors.csv").write_bytes(parameters.to_csv(index=False).encode())
+    (folder / "report.html").write_bytes(page.encode())
+    return Replication(forecasts, parameters, folder / "report.html")

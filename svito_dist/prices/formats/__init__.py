@@ -1,1 +1,0 @@
-"""From bytes to columns of numbers and stamps, with no idea of what they mean."""

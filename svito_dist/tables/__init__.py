@@ -1,0 +1,1 @@
+"""Any CSV or Parquet file as typed columns. Knows nothing of prices."""

@@ -1,0 +1,229 @@
+"""CSV and its relatives, streamed as columns of text."""
+
+import codecs
+import csv
+import io
+import re
+from collections.abc import Iterator, Sequence
+from statistics import mode
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+
+from svito_dist.config.reading import TextOptions
+from svito_dist.errors import DataError
+from svito_dist.tables.cells import is_comment, look_of, tidy
+from svito_dist.tables.decoding import decode, detect_encoding
+from svito_dist.tables.dialect import (
+    SEPARATORS,
+    Header,
+    detect_separator,
+    find_header,
+    find_worded_header,
+    is_wrapped,
+    split_line,
+)
+from svito_dist.tables.files import open_bytes
+from svito_dist.tables.reader import Block, Sheet
+from svito_dist.tables.vocabulary import role_of
+
+MAX_BLOCK_BYTES = 32 << 20
+MAX_LINE_BYTES = 256 << 20
+
+_HEAD_BYTES = 1 << 16
+_HEAD_LINES = 80
+_LONG_HEAD_LINES = 1000  # under a long preamble
+
+
+class DelimitedSheet(Sheet):
+    unit = "line"
+
+    def __init__(self, path: str, options: TextOptions, *, worded: bool = False) -> None:
+        """`worded` says that the table may hold no stamps or numbers by which to tell its rows from its header."""
+        self.path, self._asked_encoding = path, options.encoding
+        with open_bytes(path) as (stream, _):
+            self.encoding = detect_encoding(stream.read(_HEAD_BYTES), path, options.encoding)
+        self._wrapped, self._needed_lines = False, 10 + (options.header_line or 0)
+        lines = self._head(_HEAD_LINES + (options.header_line or 0))
+        self._wrapped = is_wrapped(lines)
+        if self._wrapped or (len(lines) >= _HEAD_LINES and not worded and _is_preamble(lines)):
+            lines = self._head(_LONG_HEAD_LINES + (options.header_line or 0))
+        self.separator = detect_separator(lines, options.separator)
+        self._line_bytes = sum(map(len, lines)) // max(len(lines), 1) + 1
+        rows = [[cell and tidy(cell) for cell in split_line(line, self.separator)] or [""] for line in lines]
+        if rows and rows[0][0].lower().startswith("sep="):
+            rows[0] = [""]
+
+        if options.header_line is None:
+            header = find_worded_header(rows) if worded else find_header(rows)
+        elif options.header_line > len(rows):
+            raise DataError(f"{path} has {len(rows)} lines, so --header-line {options.header_line} is past its end.")
+        else:
+            header = Header(rows[options.header_line - 1] if options.header_line else None, options.header_line)
+        self._skipped_lines = header.end
+        self._rows = [row for row in rows[header.end :] if any(row) and row != header.names]
+        self.is_empty = not self._rows and len(lines) < _HEAD_LINES
+        self.has_header = header.names is not None
+        self.names = self._names(header.names)
+        if header.tickers:
+            self.tickers = (*header.tickers, *[""] * len(self.names))[: len(self.names)]
+
+        marks = SEPARATORS.get(self.separator, repr(self.separator))
+        title = f"header ending on line {header.end}" * (header.end > 1) if self.has_header else "no header"
+        self.form = ", ".join(filter(None, [f"{self.encoding.name} text", marks, title]))
+
+    def sample(self, column: int) -> list[str]:
+        return [row[column] if column < len(row) else "" for row in self._rows]
+
+    def blocks(self, columns: Sequence[int], max_rows: int) -> Iterator[Block]:
+        line, to_skip = 1, self._skipped_lines
+        for data in self._chunks(min(max_rows * self._line_bytes, MAX_BLOCK_BYTES)):
+            pieces = data.split(b"\n", to_skip)
+            skipped, data = len(pieces) - 1, pieces[-1]
+            line, to_skip = line + skipped, to_skip - skipped
+            if data and not to_skip:
+                n_lines = data.count(b"\n") + (not data.endswith(b"\n"))
+                yield self._regular(data, columns, line, n_lines) or self._irregular(data, columns, line)
+                line += n_lines
+
+    def _names(self, header: list[str] | None) -> tuple[str, ...]:
+        width = mode(map(len, self._rows)) if self._rows else 0
+        if header is None:
+            # A longer row among commas may hold an unquoted 1,234.5, and must not widen the table.
+            return ("",) * (width if self.separator == "," else max(map(len, self._rows), default=0))
+        rows = [row for row in self._rows if len(row) == width]
+        if width == len(header) + 1 and any(row[-1] for row in rows) and self._starts_unnamed(header, rows):
+            return ("", *header)
+        # Cells beyond the header must be blank. Filled ones are a sign of a separator inside a value.
+        return (*header, *[""] * (width - len(header) if not any(any(row[len(header) :]) for row in rows) else 0))
+
+    def _starts_unnamed(self, header: list[str], rows: list[list[str]]) -> bool:
+        """R gives row names no header, and spaces cut a stamp in two."""
+        first, second = rows[0][:2]
+        counted = [row[0] for row in rows] == [str(number) for number in range(1, len(rows) + 1)]
+        split_stamp = self.separator == " " and look_of(second) == "time"
+        return counted or split_stamp or (look_of(first) == "datetime" and role_of(header[0]) not in ("time", "start"))
+
+    def _head(self, n_lines: int) -> list[str]:
+        """The first lines: fewer of them where they are long."""
+        lines: list[bytes] = []
+        for data in self._chunks(_HEAD_BYTES):
+            lines += data.removesuffix(b"\n").split(b"\n", n_lines)
+            spare = sum(map(len, lines[self._needed_lines :]))
+            if len(lines) >= n_lines or spare > _HEAD_BYTES:
+                break
+        return [line.decode() for line in lines[:n_lines]]
+
+    def _chunks(self, size: int) -> Iterator[bytes]:
+        """Whole lines in UTF-8, each ended by a line feed alone."""
+        wide = self.encoding.name.startswith(("utf-16", "utf-32"))
+        decoder = codecs.getincrementaldecoder(self.encoding.name)("replace")
+        rest, line = b"", 1
+        with open_bytes(self.path) as (stream, _):
+            more = stream.read(size)
+            while more:
+                data = rest + (decoder.decode(more).encode() if wide else more)
+                more = stream.read(size)
+                data, rest = _whole_lines(data) if more else (data.rstrip(b"\x1a\0"), b"")
+                if len(rest) > MAX_LINE_BYTES:
+                    raise DataError(f"{self.path}, line {line}: a line is over 256 MB long. Is this a table?")
+                if b"\r" in data:
+                    data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+                if not data.isascii():
+                    data = (data if wide else self._as_utf8(data, line)).replace(codecs.BOM_UTF8, b"")
+                if self._wrapped:
+                    data = re.sub(rb'(?m)^"(.*)"$', rb"\1", data).replace(b'""', b'"')
+                if data:
+                    yield data
+                line += data.count(b"\n") if more else 0
+
+    def _as_utf8(self, data: bytes, line: int) -> bytes:
+        if self.encoding.name == "utf-8":  # which ASCII at the top of a file does not prove
+            self.encoding = detect_encoding(data + b"\n", self.path, self._asked_encoding, line)
+        return decode(data, self.encoding.name, self.path, line).encode()
+
+    def _regular(self, data: bytes, columns: Sequence[int], line: int, n_lines: int) -> Block | None:
+        """Arrow's parser, if every line is one row of the full width."""
+        if self.separator == " ":
+            return None
+        names = [str(column) for column in range(len(self.names))]
+        wanted = [names[column] for column in columns]
+        try:
+            table = pyarrow.csv.read_csv(
+                pa.BufferReader(data),
+                pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=len(data) + 1),
+                pyarrow.csv.ParseOptions(delimiter=self.separator, ignore_empty_lines=False),
+                pyarrow.csv.ConvertOptions(
+                    column_types=dict.fromkeys(wanted, pa.string()),
+                    include_columns=wanted,
+                    null_values=[""],
+                    strings_can_be_null=True,
+                    check_utf8=False,
+                ),
+            )
+        except pa.ArrowInvalid:
+            return None
+        if table.num_rows != n_lines:
+            return None
+        arrays = [values.chunk(0) if values.num_chunks == 1 else values.combine_chunks() for values in table.columns]
+        return Block(dict(zip(columns, arrays, strict=True)), n_lines, line)
+
+    def _irregular(self, data: bytes, columns: Sequence[int], first_line: int) -> Block:
+        """Python's parser, for short rows, footers, cells that span lines, and columns lined up by spaces."""
+        text, width = data.decode(), len(self.names)
+        if self.separator == " ":
+            text = re.sub(r"(?m)^ +| +$", "", text.replace("\t", " "))
+        reader = csv.reader(io.StringIO(text), delimiter=self.separator, skipinitialspace=True)
+        rows, lines, line = [], [], first_line
+        try:
+            for row in reader:
+                if len(row) > width or first_line + reader.line_num > line + 1:
+                    row = self._checked(row, line)
+                rows.append(row)
+                lines.append(line)
+                line = first_line + reader.line_num
+        except csv.Error:
+            raise self._open_quote(line) from None
+
+        notes: tuple[str, ...] = ()
+        if len(rows) > 1 and not text.endswith("\n") and 1 < len(rows[-1]) < min(map(len, rows[-50:-1])):
+            notes = (f"{self.path}, line {lines.pop()}: left out, as the file ends in the middle of it.",)
+            rows.pop()
+        arrays = {
+            column: pa.array([row[column] or None if column < len(row) else None for row in rows], pa.string())
+            for column in columns
+        }
+        return Block(arrays, len(rows), first_line, np.array(lines, dtype=np.int64), notes)
+
+    def _checked(self, row: list[str], line: int) -> list[str]:
+        width = len(self.names)
+        if any(cell.partition("\n")[2].count(self.separator) >= max(width - 1, 2) for cell in row):
+            raise self._open_quote(line)
+        if not any(cell.strip() for cell in row[width:]):
+            return row
+        if is_comment(row[0]) or all(look_of(tidy(cell)) in ("text", "blank") for cell in row):
+            return [" ".join(row)]
+        raise DataError(
+            f"{self.path}, line {line}: {len(row)} cells, where the table has {width} columns: "
+            f"{self.separator.join(row)[:80]!r}. Put quotes around values that hold {self.separator!r}, "
+            "or pass --separator or --header-line."
+        )
+
+    def _open_quote(self, line: int) -> DataError:
+        return DataError(f"{self.path}, line {line}: a quote is opened and not closed. Close it or remove it.")
+
+
+def _whole_lines(data: bytes) -> tuple[bytes, bytes]:
+    """Cut after the last line end: an earlier one if that is inside quotes, and never between CR and LF."""
+    end = data.rfind(b"\n") + 1 or data.rfind(b"\r", 0, -1) + 1
+    if b'"' in data and data.count(b'"', 0, end) % 2:
+        opening = data.rfind(b"\n", 0, data.rfind(b'"', 0, end)) + 1
+        if end - opening < _HEAD_BYTES:
+            end = opening
+    return data[:end], data[end:]
+
+
+def _is_preamble(lines: list[str]) -> bool:
+    """Whether fewer than half of the lines are rows of digits."""
+    return sum(len(re.findall(r"\d", line[:80])) >= 8 and line[0] != "#" for line in lines) < len(lines) / 2

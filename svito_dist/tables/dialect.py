@@ -1,0 +1,169 @@
+"""Work out from its first lines how a text table is separated, and where its header is."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from statistics import median_low
+
+from svito_dist.tables.cells import is_comment, look_of, stamp_look, tidy
+from svito_dist.tables.vocabulary import FIELD_ROLES, TIME_ROLES, could_be_ticker, role_of
+
+SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
+
+_STAMP_LOOKS = ("date", "time", "datetime")
+_LIST_ROLES = ("asset", "label", "sector", "from", "to", "start", "end")
+_CELLS_JUDGED = 24  # of each line: a table may be thousands of columns wide
+
+Row = list[str]
+
+
+@dataclass(frozen=True)
+class Header:
+    names: Row | None
+    end: int  # the index of the first row below it
+    tickers: Row | None = None
+
+
+def split_line(line: str, separator: str) -> Row:
+    if '"' not in line:
+        return line.split() if separator == " " else line.split(separator)
+    if separator == " ":
+        line = line.strip()
+    return next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+
+
+def is_wrapped(lines: Sequence[str]) -> bool:
+    """A spreadsheet that expects another separator takes each line for one cell, and saves it in quotes."""
+    filled = [line for line in lines if line]
+    return len(filled) > 1 and all(re.fullmatch(r'"(?:[^"]|"")*"', line) and re.search("[,;]", line) for line in filled)
+
+
+def detect_separator(lines: Sequence[str], asked: str | None) -> str:
+    """The mark that cuts the most lines into cells that make sense, such as 1,5 but not 09:30;1."""
+    for line in lines[:2]:
+        if declared := re.fullmatch(r'"?sep=(.)"?[,;\t]*', line.strip(" "), re.IGNORECASE):
+            return asked or declared[1]
+    filled = [line[:400] for line in lines if line.strip() and not line.startswith("# ")]
+    judged = [*filled[:10], *filled[10:][-10:]]
+    if asked and any(asked in line for line in judged):
+        return asked
+    marks = [mark for mark in "\t;|," if any(mark in line for line in judged)]
+    scores = {mark: sum(_sense(split_line(line, mark)) for line in judged) for mark in marks}
+    scores[" "] = sum(_sense(cells) for line in judged if _is_spaced(cells := line.split())) - 0.5  # a last resort
+    best = max(scores, key=lambda mark: scores[mark])
+    return best if scores[best] > 0 else ","
+
+
+def _sense(cells: Row) -> float:
+    if len(cells) < 2:
+        return 0.0
+    cells = cells[:_CELLS_JUDGED]
+    odd = [cell for cell in cells if re.search(r'[\t;|,"]', cell)]
+    muddled = sum("\t" in cell.strip() or ";" in cell or look_of(tidy(cell)) == "text" for cell in odd)
+    return 1 - 0.9 * muddled / len(cells)
+
+
+def _is_spaced(cells: Row) -> bool:
+    return len(cells) > 1 and not any(re.search(r"[;|]|,(?!\d+$)|[^\d.-].*,|^,", cell) for cell in cells)
+
+
+def find_header(rows: Sequence[Row]) -> Header:
+    """The header of a table of stamps or numbers: the best row of names above the first row of data."""
+    data = _data_rows(rows)
+    if not data:
+        return find_worded_header(rows, (*_LIST_ROLES, *TIME_ROLES, *FIELD_ROLES))
+    width = median_low(len(_trimmed(rows[index])) for index in data)
+    above = [index for index in range(data[0]) if _could_be_header(rows[index], width)]
+    if not above:
+        return Header(None, data[0])
+    if (stacked := _stacked_header(rows, above)) is not None:
+        return stacked
+    best = max(above, key=lambda index: (*_merits(rows[index], width), index))
+    return Header(rows[best], best + 1)
+
+
+def find_worded_header(rows: Sequence[Row], roles: Sequence[str] = _LIST_ROLES) -> Header:
+    """The header of a table of words, which only names with one of `roles` set apart."""
+    filled = [index for index, row in enumerate(rows[:30]) if sum(map(bool, row)) > 1]
+    # One known name is enough in the first row, unless it may be a ticker, or a sector such as Stock.
+    words = {index: [cell for cell in rows[index] if role_of(cell) in roles] for index in filled}
+    found = [index for index in filled if len(words[index]) > 1] or [
+        index
+        for index in filled[:1]
+        if any(not could_be_ticker(cell) and role_of(cell) != "label" for cell in words[index])
+    ]
+    return Header(rows[found[0]], found[0] + 1) if found else Header(None, filled[0] if filled else 0)
+
+
+def _data_rows(rows: Sequence[Row]) -> list[int]:
+    looks = {
+        index: [stamp_look(cell) for cell in row[:_CELLS_JUDGED]]
+        for index, row in enumerate(rows)
+        if any(row) and not is_comment(row[0]) and not (role_of(row[0]) in TIME_ROLES and len(row[0]) > 3)
+    }
+    stamped = {
+        index: next(column for column, look in enumerate(found) if look in _STAMP_LOOKS)
+        for index, found in looks.items()
+        if any(look in _STAMP_LOOKS for look in found) and len(rows[index]) > 1
+    }
+    numeric = [
+        index
+        for index, found in looks.items()
+        if found.count("number") >= max(1, found.count("text")) and len(found) > 1
+    ]
+    if not stamped or len(stamped) < len(numeric) / 2:
+        return numeric
+    # A title may hold a date too, but in another place, or with no number beside it.
+    valued = [index for index in stamped if "number" in looks[index]] or list(stamped)
+    column = Counter(stamped[index] for index in reversed(valued)).most_common(1)[0][0]
+    return [index for index in valued if looks[index][column : column + 1] and looks[index][column] in _STAMP_LOOKS]
+
+
+def _trimmed(row: Row) -> Row:
+    end = len(row)
+    while end and not row[end - 1]:
+        end -= 1
+    return row[:end]
+
+
+def _could_be_header(row: Row, width: int) -> bool:
+    named = sum(map(bool, row))
+    if any(look_of(cell) in _STAMP_LOOKS for cell in row[:3]):
+        return False
+    return named >= max(2, width / 2) or (named >= 1 and not row[0])
+
+
+def _merits(row: Row, width: int) -> tuple[bool, bool, int]:
+    """Whether a row spans the table and starts by naming the stamps, and how many of its names we know."""
+    known = sum(role_of(cell) != "" for cell in row[:_CELLS_JUDGED])
+    return len(_trimmed(row)) >= width - 1, role_of(row[0]) in TIME_ROLES and len(row) >= width, known
+
+
+def _stacked_header(rows: Sequence[Row], above: list[int]) -> Header | None:
+    """A row of fields (Close, Open) over or under a row of tickers, and perhaps a third that names the stamps."""
+    for index in above:
+        fields = rows[index]
+        named = [name for name in fields[1:] if name]
+        if not named or sum(role_of(name) in FIELD_ROLES for name in named) < 0.8 * len(named):
+            continue
+        for other in (index + 1, index - 1):
+            if other not in range(len(rows)) or other > above[-1] or not any(rows[other][1:]):
+                continue
+            labelled = role_of(rows[other][0]) == "asset" and len(_trimmed(rows[other])) == len(_trimmed(fields))
+            if labelled or len(set(named)) < len(named):
+                end = max(index, other) + 1
+                names, tickers = ["", *_filled(fields[1:])], ["", *_filled(rows[other][1:])]
+                if end < len(rows) and role_of(rows[end][0]) in TIME_ROLES and not any(rows[end][1:]):
+                    names[0], end = rows[end][0], end + 1
+                return Header(names, end, tickers)
+    return None
+
+
+def _filled(row: Row) -> Row:
+    """A merged cell is saved as its text and then blanks."""
+    filled: Row = []
+    for cell in row:
+        filled.append(cell or (filled[-1] if filled else ""))
+    return filled

@@ -1,0 +1,140 @@
+"""Small tables, read whole: sectors, membership and daily matrices."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from svito_dist.arrays import Dates, Floats
+from svito_dist.config.reading import TextOptions
+from svito_dist.errors import DataError
+from svito_dist.tables.cells import is_comment, look_of, stamp_look
+from svito_dist.tables.counted_timestamps import NOT_A_TIME
+from svito_dist.tables.decoding import Encoding
+from svito_dist.tables.delimited import DelimitedSheet
+from svito_dist.tables.files import PathLike, absolute, open_bytes
+from svito_dist.tables.numerals import NumberReader
+from svito_dist.tables.reader import BadCell, Sheet
+from svito_dist.tables.timestamps import StampReader
+from svito_dist.tables.typed import ParquetSheet, as_text
+from svito_dist.tables.vocabulary import meaning_of
+
+log = logging.getLogger(__name__)
+
+_BLOCK_ROWS = 1 << 20
+_JUDGED_ROWS = 50
+
+
+@dataclass(frozen=True)
+class TextTable:
+    """Rows of tidy text, all of one width. Empty rows and repeats of the header are left out."""
+
+    path: str
+    header: tuple[str, ...] | None
+    rows: list[list[str]]
+    lines: list[int]  # of each row in the file
+    width: int
+    layout: str  # what was understood, in one line
+    separator: str
+    encoding: Encoding
+    options: TextOptions
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.header or ("",) * self.width
+
+    def named(self, role: str) -> list[int]:
+        """The columns whose names have a role of the vocabulary, the most likely first."""
+        ranked = sorted((meaning_of(name), column) for column, name in enumerate(self.names))
+        return [column for (found, _), column in ranked if found == role]
+
+    def label(self, column: int) -> str:
+        return f"'{self.names[column]}'" if self.names[column] else f"column {column + 1}"
+
+    def column(self, column: int) -> list[str]:
+        """Text as written. Warns or raises if its spelling rests on a code page that the file does not prove."""
+        cells = [row[column] for row in self.rows]
+        for note in self.encoding.vouch_for("".join(cells)):
+            log.warning("%s", note)
+        return cells
+
+    def holds_dates(self, column: int) -> bool:
+        return self._mostly(column, ("date", "datetime"))
+
+    def holds_numbers(self, column: int) -> bool:
+        """True for dates such as 20240102 too."""
+        return self._mostly(column, ("number",))
+
+    def numbers(self, columns: Sequence[int]) -> Floats:
+        """(rows, columns), NaN for a blank or a mark such as NA."""
+        cells = [row[column] or None for row in self.rows for column in columns]
+        reader = NumberReader(
+            self.options.decimal, self.separator, lambda: [cell for row in self.rows[:9] for cell in row]
+        )
+        with self._located(len(columns)):
+            numbers = reader.read(pa.array(cells, pa.large_string()))
+            for index in np.flatnonzero(np.isnan(numbers)).tolist():
+                if look_of(cells[index] or "") != "blank":
+                    raise BadCell(index, cells[index], "is not a number. Correct it, or leave it blank.")
+        return numbers.reshape(len(self.rows), len(columns)).copy()
+
+    def dates(self, column: int) -> Dates:
+        """(rows,) days as written, NaT for a blank."""
+        return self.read_dates([row[column] for row in self.rows])
+
+    def read_dates(self, cells: Sequence[str], per_row: int = 1) -> Dates:
+        """The days in `cells`, which has `per_row` for each row in turn. They are taken to share one order."""
+        reader = StampReader(order=self.options.date_order, ignore_zones=True)
+        with self._located(per_row):
+            clock = reader.read(pa.array(cells, pa.string())).clock
+            for index in np.flatnonzero(clock == NOT_A_TIME).tolist():
+                if look_of(cells[index]) != "blank":
+                    raise BadCell(index, cells[index], "is not a date. Write it as YYYY-MM-DD, or pass --date-order.")
+        return clock.view("M8[ns]").astype("M8[D]")
+
+    def _mostly(self, column: int, looks: tuple[str, ...]) -> bool:
+        judge = look_of if "number" in looks else stamp_look
+        cells = [row[column] for row in self.rows if row[column]][:_JUDGED_ROWS]
+        found = [look for look in map(judge, cells) if look != "blank"]
+        return 2 * sum(look in looks for look in found) > len(found)
+
+    @contextmanager
+    def _located(self, per_row: int) -> Iterator[None]:
+        try:
+            yield
+        except BadCell as error:
+            raise DataError(f"{self.path}, line {self.lines[error.row // per_row]}: {error}") from None
+
+
+@contextmanager
+def open_sheet(path: str, options: TextOptions, *, worded: bool = False) -> Iterator[Sheet]:
+    with open_bytes(path) as (stream, is_parquet):
+        yield ParquetSheet(path, stream) if is_parquet else DelimitedSheet(path, options, worded=worded)
+
+
+def read_table(path: PathLike, options: TextOptions | None = None, *, worded: bool = False) -> TextTable:
+    """`worded` is for tables that may hold only words, so that just its names can set a header apart."""
+    options = options or TextOptions()
+    rows, lines = [], []
+    with open_sheet(absolute(path), options, worded=worded) as sheet:
+        header = list(sheet.names) if sheet.has_header else None
+        for block in sheet.blocks(range(len(sheet.names)), _BLOCK_ROWS) if sheet.names else ():
+            for note in block.notes:
+                log.warning("%s", note)
+            for index, row in enumerate(map(list, zip(*map(as_text, block.columns.values()), strict=True))):
+                if any(row) and row != header and not is_comment(row[0]):
+                    rows.append(row)
+                    lines.append(block.line(index))
+    if not rows:
+        raise DataError(f"{sheet.path} has no rows. Check that it is the right file, and whole.")
+
+    width = len(sheet.names)
+    while not sheet.names[width - 1] and not any(row[width - 1] for row in rows):
+        width -= 1
+    if width < len(sheet.names):
+        rows = [row[:width] for row in rows]
+    names = sheet.names[:width] if sheet.has_header else None
+    return TextTable(sheet.path, names, rows, lines, width, sheet.form, sheet.separator, sheet.encoding, options)

@@ -1,0 +1,247 @@
+"""Columns of dates and times, however they are written. Each distinct text is parsed once."""
+
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from svito_dist.arrays import Bools, Codes, Floats, Ints
+from svito_dist.config.reading import DateOrder, TimeUnit
+from svito_dist.tables import counted_timestamps as counted
+from svito_dist.tables.cells import PADDING
+from svito_dist.tables.counted_timestamps import NOT_A_TIME
+from svito_dist.tables.dates import DATE_PATTERN, disagreement, possible_orders, readings_of
+from svito_dist.tables.reader import BadCell, distinct
+from svito_dist.tables.zones import DAY, SECOND, offsets_of_clocks, offsets_of_instants, zone_named
+
+_CLOCK = (
+    r"(?P<early>上午|下午)? ?(?P<hour>\d{1,2})"
+    r"(?:[:.h]?(?P<minute>\d\d)(?:[:.]?(?P<second>\d\d)(?:[.,:](?P<fraction>\d+))?)?)?"
+    r" *(?P<half>[AaPp]\.? ?[Mm]\b\.?)?(?: ?Uhr)? *(?P<zone>[^\d.:].*)?"
+)
+_STAMP = rf"^(?P<date>{DATE_PATTERN}|\d{{6}})(?:(?:[ TD_,:-]+|, | at ){_CLOCK})?$"
+_TIME = rf"^(?:0 days |0D|{DATE_PATTERN}[ T]+)?{_CLOCK}$"
+_COUNT = r"^(?P<whole>\d{1,19})(?:[.,](?P<fraction>\d*))?$"
+_UNIX_DAY = date(1970, 1, 1).toordinal()
+
+
+@dataclass(frozen=True)
+class Stamps:
+    clock: Ints  # nanoseconds; NOT_A_TIME where the cell is blank or unreadable
+    utc_offset: Codes | None = None
+
+    def take(self, rows: np.ndarray) -> "Stamps":
+        return Stamps(self.clock[rows], None if self.utc_offset is None else self.utc_offset[rows])
+
+
+@dataclass
+class StampReader:
+    """Reads one column of one file. What the first batch settles (the order, the unit) holds for the rest."""
+
+    time_of_day: bool = False  # the column has times alone, and `clock` counts from midnight
+    order: DateOrder | None = None
+    unit: TimeUnit | None = None
+    ignore_zones: bool = False  # the user has said which zone the clock times are in
+    day: date | None = None  # in the file's name
+    whole_column: Callable[[], Iterable[pa.Array]] = tuple  # another pass, if one batch leaves the order open
+    form: str = ""  # what was understood, if it is more than plain
+
+    def read(self, values: pa.Array) -> Stamps:
+        kind = values.type
+        if pa.types.is_temporal(kind):
+            return self._typed(values)
+        if pa.types.is_integer(kind) or pa.types.is_floating(kind):
+            return self._numeric(values)
+        if pa.types.is_dictionary(kind) and pa.types.is_temporal(kind.value_type):
+            return self._typed(values.dictionary_decode())
+        texts, codes = distinct(values)
+        try:
+            return self._text(texts).take(codes)
+        except BadCell as error:
+            error.row = int(np.argmax(codes == error.row))
+            raise
+
+    def _typed(self, values: pa.Array) -> Stamps:
+        kind, zone = values.type, getattr(values.type, "tz", None)
+        if pa.types.is_time(kind) or pa.types.is_duration(kind):
+            finest = pa.time64("ns") if pa.types.is_time(kind) else pa.duration("ns")
+        else:
+            finest = pa.timestamp("ns", zone)
+        try:
+            counts = values.cast(finest).view(pa.int64())
+        except pa.ArrowInvalid:
+            raise BadCell(0, str(kind), "holds dates outside the years 1678 to 2261. Correct their unit.") from None
+        clock = (counts.fill_null(NOT_A_TIME) if counts.null_count else counts).to_numpy()
+        if zone is None and not (self.time_of_day and pa.types.is_timestamp(kind)):
+            return Stamps(clock)
+        known = clock != NOT_A_TIME if counts.null_count else slice(None)
+        offsets, clock = np.zeros(len(clock), np.int32), clock.copy()
+        if zone not in (None, "UTC"):
+            offsets[known] = offsets_of_instants(clock[known], zone)
+            clock += offsets * np.int64(SECOND)
+        if self.time_of_day:
+            clock[known] %= DAY
+        return Stamps(clock, offsets if zone else None)
+
+    def _numeric(self, values: pa.Array) -> Stamps:
+        if pa.types.is_integer(values.type):
+            whole = values.cast(pa.int64(), safe=False).fill_null(-1).to_numpy()
+            fraction = np.zeros(len(whole))
+        else:
+            numbers = values.cast(pa.float64()).to_numpy(zero_copy_only=False)
+            fraction, integral = np.modf(np.where(np.abs(numbers) < 9e18, numbers, -1))
+            whole = integral.astype(np.int64)
+        return self._counts(whole, fraction, whole >= 0, len(str(whole.max(initial=0))))
+
+    def _text(self, texts: pa.Array) -> Stamps:
+        if not self.time_of_day and (iso := _iso(texts)) is not None:
+            return iso
+        texts = pc.utf8_trim(texts, PADDING + "\"'=")
+        if pc.sum(pc.match_substring_regex(texts.slice(0, 99), _COUNT)).as_py() or 0:
+            parts = pc.extract_regex(texts, _COUNT)
+            known = parts.is_valid().to_numpy(zero_copy_only=False)
+            if known.sum() >= pc.sum(pc.match_substring_regex(texts, r"\d")).as_py() / 2:
+                digits = _field(parts, "whole")
+                whole = pc.utf8_lpad(digits, 1, "0").cast(pa.uint64()).to_numpy().astype(np.int64)
+                width = pc.max(pc.utf8_length(digits)).as_py()
+                if self.time_of_day or width != 6:
+                    return self._counts(whole, _decimals(_field(parts, "fraction"), 18) / 1e18, known, width)
+        if not pc.all(pc.string_is_ascii(texts)).as_py():
+            texts = pc.utf8_normalize(texts, "NFKC")  # narrow spaces and full-width digits
+        return self._spelled(texts)
+
+    def _counts(self, whole: Ints, fraction: Floats, known: Bools, width: int) -> Stamps:
+        if not known.any():
+            return Stamps(np.full(len(whole), NOT_A_TIME))
+        row = int(np.argmax(known))
+        if self.time_of_day:
+            self.unit = self.unit or counted.clock_unit(whole[known], fraction[known], width)
+            if self.unit is None:
+                problem = "is a time of day in a unit that cannot be told. Pass --time-unit s, ms, hhmm or hhmmss."
+                raise BadCell(row, int(whole[row]), problem)
+            self.form = f"as {self.unit}"
+            return Stamps(np.where(known, counted.from_clock(whole, fraction, self.unit), NOT_A_TIME))
+
+        probe = whole[known][:99]
+        typical = int(np.sort(probe)[len(probe) // 2])
+        n_digits = len(str(typical))
+        if self.unit is None and n_digits in (8, 12, 14, 17) and (counted.from_digits(probe, n_digits) > 0).any():
+            return Stamps(np.where(known, counted.from_digits(whole, n_digits), NOT_A_TIME))
+        if self.unit == "excel" or (self.unit is None and n_digits == 5):
+            self.form = "as spreadsheet serials"
+            return Stamps(np.where(known, counted.from_serial(whole, fraction), NOT_A_TIME))
+        unit = self.unit if self.unit in counted.EPOCH_UNITS else counted.epoch_unit(typical)
+        if unit is not None:
+            self.form = f"as epoch {unit}"
+            clock = counted.from_epoch(whole, fraction, unit)
+            return Stamps(np.where(known, clock, NOT_A_TIME), np.zeros(len(whole), np.int32))
+        if n_digits <= 8:  # DDMMYYYY or YYMMDD, perhaps without a leading zero
+            digits = pc.utf8_lpad(pa.array(whole, mask=~known).cast(pa.string()), 6 if n_digits <= 6 else 8, "0")
+            return Stamps(self._days(digits))
+        return Stamps(np.full(len(whole), NOT_A_TIME))
+
+    def _spelled(self, texts: pa.Array) -> Stamps:
+        parts = pc.extract_regex(texts, _TIME if self.time_of_day else _STAMP)
+        hour, minute, second = (_integers(_field(parts, name)) for name in ("hour", "minute", "second"))
+        half = pc.binary_join_element_wise(_field(parts, "early"), _field(parts, "half"), "")
+        twelve = _matches(half, ".")
+        valid = parts.is_valid().to_numpy(zero_copy_only=False) & (minute < 60) & (second <= 60)
+        # An hour alone needs AM or PM, or else it may be the remains of anything.
+        valid &= twelve | _matches(_field(parts, "minute"), ".") | ~_matches(_field(parts, "hour"), ".")
+        hour = np.where(twelve & (hour <= 12), hour % 12 + 12 * _matches(half, "^[Pp下]"), hour)
+        clock = ((hour * 60 + minute) * 60 + second) * SECOND + _decimals(_field(parts, "fraction"), 9)
+        valid &= clock <= DAY
+        if not self.time_of_day:
+            days = self._days(_field(parts, "date"))
+            valid &= days != NOT_A_TIME
+            clock += days
+        return self.in_zones(np.where(valid, clock, NOT_A_TIME), _field(parts, "zone"), texts)
+
+    def in_zones(self, clock: Ints, labels: pa.Array, shown: pa.Array) -> Stamps:
+        """Attach the offsets that `labels` name. A message quotes the row's value in `shown`."""
+        names, codes = distinct(labels)
+        known = clock != NOT_A_TIME
+        used = np.unique(codes[known])
+        if self.ignore_zones or not any(names[code].as_py() for code in used):
+            return Stamps(clock)
+        offsets = np.zeros(len(clock), np.int32)
+        for code in used:
+            rows, label = known & (codes == code), names[code].as_py().strip()
+            zone = zone_named(label)
+            if zone is None or (self.time_of_day and zone.utcoffset(None) is None):
+                row = int(np.argmax(rows))
+                problem = "has a zone that is unknown or ambiguous" if label else "has no zone, where other stamps have"
+                raise BadCell(
+                    row, shown[row].as_py(), f"{problem}. Pass --stamp-zone with the zone of the clock times."
+                )
+            offsets[rows] = offsets_of_clocks(clock[rows], zone)
+        return Stamps(clock, offsets)
+
+    def _days(self, dates: pa.Array) -> Ints:
+        """Midnight of each date."""
+        distinct_dates, codes = distinct(dates)
+        texts = distinct_dates.to_pylist()
+        readings = [readings_of(text) for text in texts]
+        if any(len(found) < 3 or len(set(found.values())) > 1 for found in readings if found):
+            self.order = self.order or self._order(texts, codes)
+            self.form = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}.get(self.order or "", "")
+        days = [found.get(self.order) if self.order else next(iter(found.values()), None) for found in readings]
+        ordinals = [day.toordinal() - _UNIX_DAY if day and 1700 < day.year < 2250 else None for day in days]
+        return np.array([NOT_A_TIME if day is None else day * DAY for day in ordinals], dtype=np.int64)[codes]
+
+    def _order(self, texts: list[str], codes: np.ndarray) -> DateOrder | None:
+        orders = possible_orders(texts)
+        if len(orders) > 1 and self.day and len(dated := [found for found in map(readings_of, texts) if found]) == 1:
+            orders = [order for order in orders if dated[0].get(order) == self.day] or orders
+        if disagreement(texts, orders):
+            everywhere = set(texts)
+            for values in self.whole_column():
+                cells = pc.utf8_trim(distinct(values)[0], PADDING + "\"'=")
+                dates = _field(pc.extract_regex(cells, rf"^(?P<date>{DATE_PATTERN}|\d{{6}})"), "date")
+                everywhere.update(dates.unique().to_pylist())
+                if len(orders := possible_orders(everywhere)) == 1:
+                    break
+        if doubt := disagreement(texts, orders):
+            raise BadCell(int(np.argmax(codes == texts.index(doubt[0]))), *doubt)
+        return orders[0] if len(orders) == 1 else None
+
+
+def _iso(texts: pa.Array) -> Stamps | None:
+    """The quick way, for stamps such as 2024-01-02 09:30:00 that all have no zone, or all end in Z or +05:30."""
+    first = next((text for text in texts.slice(0, 2).to_pylist() if text), "")
+    match = re.fullmatch(r"\d{4}-\d\d-\d\d(?:[ T][\d:.]+(Z|[-+]\d\d:\d\d)?)?", first)
+    if not match:
+        return None
+    texts = pc.if_else(pc.equal(texts, ""), None, texts)
+    try:
+        local = pc.binary_slice(texts.cast(pa.binary()), 0, -len(match[1])).cast(pa.string()) if match[1] else texts
+        clock = local.cast(pa.timestamp("ns")).view(pa.int64()).fill_null(NOT_A_TIME).to_numpy()
+        if not match[1]:
+            return Stamps(clock)
+        instants = texts.cast(pa.timestamp("ns", "UTC")).view(pa.int64()).fill_null(NOT_A_TIME).to_numpy()
+    except pa.ArrowInvalid:
+        return None
+    if pc.any(pc.ends_with(texts, "Z")).as_py() and match[1] != "Z":
+        return None
+    return Stamps(clock, ((clock - instants) // SECOND).astype(np.int32))
+
+
+def _field(parts: pa.StructArray, name: str) -> pa.Array:
+    return pc.struct_field(parts, name).fill_null("")
+
+
+def _matches(texts: pa.Array, pattern: str) -> Bools:
+    found = pc.not_equal(texts, "") if pattern == "." else pc.match_substring_regex(texts, pattern)
+    return found.to_numpy(zero_copy_only=False)
+
+
+def _integers(digits: pa.Array) -> Ints:
+    return pc.ascii_lpad(digits, 1, "0").cast(pa.int64()).to_numpy()
+
+
+def _decimals(decimals: pa.Array, places: int) -> Ints:
+    return _integers(pc.ascii_rpad(pc.utf8_slice_codeunits(decimals, 0, places), places, "0"))

@@ -1,0 +1,69 @@
+"""What must never move a result: later data, the cut into tasks, and the unit of returns."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from svito_dist.engine.backtest import run as running
+
+from svito_dist.models.registry import MODELS
+from svito_dist.pipelines.backtest import sizing
+from tests.backtesting.cubes import assert_same, churn, run, write_cube
+from tests.models.market import random_days
+
+pytestmark = pytest.mark.usefixtures("client")
+
+DAYS = random_days(42, 14, traded=churn(42, 14))
+SECTORS = ["a", "b"] * 7
+EVERY_MODEL = [*MODELS, "sv-poet:factors=auto:lags=auto", "blend:window=25"]
+
+
+@pytest.fixture(scope="module")
+def cube(tmp_path_factory):
+    return write_cube(tmp_path_factory.mktemp("cube") / "cube.zarr", DAYS, SECTORS)
+
+
+@pytest.fixture(scope="module")
+def baseline(cube, client, tmp_path_factory):
+    results = run(cube, tmp_path_factory.mktemp("baseline"), models=EVERY_MODEL)
+    assert np.isfinite(results["weights"]).all()
+    return results
+
+
+@pytest.mark.parametrize("changed", [30, 36])
+def test_changing_everything_from_a_day_on_changes_no_weight_through_that_day(baseline, tmp_path, changed):
+    traded = np.random.default_rng(5).random((42, 14)) > 0.2
+    other = [replace(day, root=5 * day.root) for day in random_days(42, 14, seed=9, traded=traded)]
+    results = run(
+        write_cube(tmp_path / "c", DAYS[:changed] + other[changed:], SECTORS), tmp_path / "o", models=EVERY_MODEL
+    )
+    through = slice(0, changed - 30 + 1)
+    for name in ("weights", "predicted_risk", "factors", "lags", "universe"):
+        np.testing.assert_allclose(results[name].isel(day=through), baseline[name].isel(day=through), atol=1e-9)
+    moved = np.abs(results["weights"] - baseline["weights"]).isel(day=through.stop).max(["exposure", "asset"])
+    assert (moved > 1e-3).all()
+
+
+@pytest.mark.parametrize(("slots", "cached"), [(1, 1), (12, 3)])
+def test_tasks_and_cache_do_not_matter(cube, baseline, tmp_path, monkeypatch, slots, cached):
+    monkeypatch.setattr(running, "worker_slots", lambda client: slots)
+    monkeypatch.setattr(sizing, "_SHORTEST_RUN", 1)
+    monkeypatch.setattr(sizing, "cached_days", lambda *_: cached)
+    assert_same(run(cube, tmp_path, models=EVERY_MODEL), baseline, 1e-6)
+
+
+def test_returns_in_percent_give_the_same_weights(baseline, tmp_path):
+    days = [replace(day, root=100 * day.root, open_to_close=100 * day.open_to_close) for day in DAYS]
+    results = run(write_cube(tmp_path / "c", days, SECTORS), tmp_path / "o", models=EVERY_MODEL)
+    np.testing.assert_allclose(results["weights"], baseline["weights"], atol=1e-6)
+    np.testing.assert_allclose(results["risk"], 100 * baseline["risk"], rtol=1e-6)
+    np.testing.assert_array_equal(results["status"], baseline["status"])
+
+
+@pytest.mark.parametrize("slots", [1, 2, 7, 100])
+@pytest.mark.parametrize("blocks", [range(1), range(2268), [*range(5), 9, *range(40, 300)]])
+def test_every_block_goes_to_exactly_one_task(blocks, slots):
+    runs = sizing.split(list(blocks), 1, slots)
+    assert [block for run in runs for block in run] == list(blocks)
+    assert len(runs) >= min(slots, len(blocks) // 4)
+    assert max(map(len, runs)) <= 128
