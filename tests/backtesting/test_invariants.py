@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from svito_dist.engine.backtest import run as running
 
 from svito_dist.models.registry import MODELS
+from svito_dist.pipelines.backtest import run as running
 from svito_dist.pipelines.backtest import sizing
 from tests.backtesting.cubes import assert_same, churn, run, write_cube
 from tests.models.market import random_days
