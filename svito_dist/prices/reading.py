@@ -26,6 +26,7 @@ from svito_dist.prices.layouts.wide_columns import (
 )
 from svito_dist.prices.sources import Source
 from svito_dist.prices.ticks import PriceRows
+from svito_dist.prices.volumes import RunningTotals, shares_traded
 from svito_dist.tables.counted_timestamps import NOT_A_TIME
 from svito_dist.tables.numerals import NumberReader
 from svito_dist.tables.reader import BadCell, Block, Sheet, distinct
@@ -35,6 +36,7 @@ from svito_dist.tables.typed import FrameSheet, as_text
 from svito_dist.tables.vocabulary import could_be_ticker
 
 BATCH_PRICES = 2_000_000
+READING_METHOD = 2  # rises when some file would give other rows, so that files are parsed again
 
 
 def read_prices(source: Source, options: ReadOptions | None = None) -> Iterator[PriceRows]:
@@ -88,15 +90,16 @@ class _Reader:
             refuse_stamps_by_asset(sheet, self.columns, self.times)
         self.stamps = RowStamps(sheet, self.times, options, day)
         self.newest_first: bool | None = None
+        self.totals = RunningTotals()
 
     def batches(self, max_prices: int) -> Iterator[PriceRows]:
         columns = self.columns
         wanted: list[int | None] = [*self.times.used, self.times.half, self.times.zone, *columns.price]
         if isinstance(columns, WideColumns):
-            wanted += columns.open
+            wanted += [*columns.open, *columns.volume, *columns.money]
             max_prices = max(max_prices // len(columns.price), 1)
         else:
-            wanted += [columns.open, columns.size, columns.condition, columns.correction]
+            wanted += [columns.open, columns.size, columns.volume, columns.money, columns.condition, columns.correction]
             wanted += [*columns.asset, *columns.suspects]
         for block in self.sheet.blocks(sorted({column for column in wanted if column is not None}), max_prices):
             yield self._batch(block)
@@ -178,7 +181,9 @@ class _Reader:
                 f"{self.sheet.path} has no header, and its bars seem to give the close before the open. "
                 "Name the columns in order, as in --columns time,close,high,low,open."
             )
-        return _kept(rows, keep)
+        volume = self._volume(block, [columns.volume], [columns.money], price)
+        rows = _kept(replace(rows, volume=volume), keep)
+        return self.totals.undone(rows) if rows.kind == "trades" else rows
 
     def _wide(self, columns: WideColumns, block: Block, stamps: Stamps) -> PriceRows:
         prices, n_assets = self._read_numbers(block, columns.price), len(columns.assets)
@@ -197,6 +202,7 @@ class _Reader:
             irregular=None,
             corrected=None,
             unreadable=np.zeros(n_assets, np.int64),  # a gap in a wide table is no row at all
+            volume=self._volume(block, columns.volume, columns.money, prices.ravel()),
             layout=self._describe(),
         )
         return _kept(rows, np.isfinite(rows.price))
@@ -212,6 +218,17 @@ class _Reader:
             column, row = divmod(error.row, max(block.n_rows, 1))
             raise DataError(f"{self.sheet.where(block, row)}, {self.sheet.label(columns[column])}: {error}") from None
         return numbers.reshape(len(columns), block.n_rows)
+
+    def _volume(
+        self, block: Block, shares: Sequence[int | None], money: Sequence[int | None], price: Floats
+    ) -> Floats | None:
+        def read(columns: Sequence[int | None]) -> Floats | None:
+            if all(column is None for column in columns):
+                return None
+            arrays = [pa.nulls(block.n_rows) if column is None else block.columns[column] for column in columns]
+            return np.concatenate([self.numbers.read_leniently(values) for values in arrays])
+
+        return shares_traded(read(shares), read(money), price)
 
     def _sizes(self, block: Block, column: int) -> Floats | None:
         """Sizes only tell duplicates apart, so one such as 1.2K is no reason to stop."""
@@ -268,5 +285,5 @@ def _only(block: Block, stamps: Stamps, rows: np.ndarray) -> tuple[Block, Stamps
 def _kept(rows: PriceRows, keep: np.ndarray) -> PriceRows:
     if keep.all():
         return rows
-    fields = ("asset", "clock", "utc_offset", "price", "open", "size", "irregular", "corrected")
+    fields = ("asset", "clock", "utc_offset", "price", "open", "size", "volume", "irregular", "corrected")
     return replace(rows, **{name: values[keep] for name in fields if (values := getattr(rows, name)) is not None})

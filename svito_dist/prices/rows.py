@@ -40,6 +40,7 @@ class Rows:
     price: Floats
     open: Floats | None = None
     size: Floats | None = None
+    volume: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.time)
@@ -62,7 +63,7 @@ class Rows:
             if marked is not None:
                 flags[marked] |= flag
         times = market.times(prices.clock, prices.utc_offset)
-        return cls(prices.asset, times, flags, prices.price, prices.open, prices.size)
+        return cls(prices.asset, times, flags, prices.price, prices.open, prices.size, prices.volume)
 
     @classmethod
     def join(cls, pieces: Sequence["Rows"]) -> "Rows":
@@ -98,7 +99,10 @@ class Rows:
         return once and not ((self.time[1:] < self.time[:-1]) & same).any()
 
     def hashes(self, names: Sequence[str]) -> NDArray[np.uint64]:
-        """A hash of each row. Their sum identifies a set of rows, whatever its order and however files split it."""
+        """A hash of each row. Their sum identifies a set of rows, whatever its order and however files split it.
+
+        Volumes do not count: no covariance depends on them.
+        """
         keys, result = _name_keys(tuple(names)), np.empty(len(self), np.uint64)
         columns = [column for column in (self.time, self.price, self.open, self.size) if column is not None]
         for start in range(0, len(self), _HASH_ROWS):

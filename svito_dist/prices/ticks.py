@@ -30,4 +30,5 @@ class PriceRows:
     unreadable: Ints  # (assets,) rows left out for having no price
     layout: str  # what was understood, in one line that is the same for files of one kind
     size: Floats | None = None  # (rows,) a trade's size, NaN where it is missing
+    volume: Floats | None = None  # (rows,) shares traded, so that times `price` it is money; NaN where unknown
     notes: tuple[str, ...] = ()  # warnings for the user, such as skipped lines; each names the file

@@ -14,6 +14,8 @@ _OTHER_MARK = {".": ",", ",": "."}
 _NAMES = {".": "point", ",": "comma"}
 _SPACES = "[ '’\xa0\u2009\u202f]"
 _PROBE = 500
+_TEXT = (pa.string(), pa.large_string(), pa.string_view())
+_MULTIPLES = {"k": 3, "m": 6, "b": 9, "万": 4, "亿": 8}
 
 
 class NumberReader:
@@ -27,7 +29,7 @@ class NumberReader:
         """NaN for a blank, or for words such as NA. A cell with digits that is no number raises BadCell."""
         if pa.types.is_dictionary(values.type):
             values = values.dictionary_decode()
-        if values.type not in (pa.string(), pa.large_string(), pa.string_view()):
+        if values.type not in _TEXT:
             if pa.types.is_temporal(values.type) or pa.types.is_nested(values.type) or pa.types.is_boolean(values.type):
                 raise BadCell(0, str(values.type), "is not a type of number. Pass --price-column.")
             return _floats(values)
@@ -42,7 +44,22 @@ class NumberReader:
             pass
         return self._read_decorated(values)
 
-    def _read_decorated(self, values: pa.Array) -> Floats:
+    def read_leniently(self, values: pa.Array) -> Floats:
+        """Counts such as volumes, which settle no decimal mark: 1.2K is 1200, and what is no number is NaN."""
+        reader = NumberReader(self.mark or ".", self._separator, list)
+        try:
+            return reader.read(values)
+        except (BadCell, pa.ArrowException):
+            if pa.types.is_dictionary(values.type):
+                values = values.dictionary_decode()
+            if values.type not in _TEXT:
+                return np.full(len(values), np.nan)
+        texts = values.cast(pa.large_string())
+        for letter, power in _MULTIPLES.items():
+            texts = pc.replace_substring_regex(texts, rf"(?i)(\d) ?{letter}\s*$", rf"\1e{power}")
+        return reader._read_decorated(texts, strict=False)
+
+    def _read_decorated(self, values: pa.Array, *, strict: bool = True) -> Floats:
         mark = self.mark or "."
         group = f"(?:[{_OTHER_MARK[mark]}]|{_SPACES})"
         bare = pc.utf8_normalize(values, "NFKC")  # full-width digits
@@ -53,7 +70,7 @@ class NumberReader:
         has_digit = pc.and_not(pc.match_substring_regex(bare, r"\pN"), pc.starts_with(bare, "#"))  # not #DIV/0!
         valid = pc.and_(has_digit, pc.match_substring_regex(bare, rf"^[-+]?{whole}(?:[{mark}]\d*)?(?:[eE][-+]?\d+)?$"))
         row = pc.index(pc.and_not(has_digit, valid), True).as_py()
-        if row >= 0:
+        if strict and row >= 0:
             problem = (
                 f"is not a number with a decimal {_NAMES[mark]}. Correct it, or pass --decimal if the mark is wrong."
             )

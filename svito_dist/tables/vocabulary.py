@@ -6,7 +6,7 @@ from functools import lru_cache
 
 TIME_ROLES = ("start", "time", "end")
 PRICE_ROLES = ("close", "adjusted", "last", "price")
-FIELD_ROLES = (*PRICE_ROLES, "open", "adjustedopen", "range", "size", "bid", "ask", "other")
+FIELD_ROLES = (*PRICE_ROLES, "open", "adjustedopen", "range", "size", "money", "bid", "ask", "other")
 
 # Within a role, an earlier word wins over a later one.
 _WORDS = {
@@ -62,6 +62,10 @@ _WORDS = {
         "size volume vol qty quantity shares tradesize lastsize ltq amount tickvol volumen umsatz stück menge "
         "объём объем количество 成交量 出来高 거래량"
     ),
+    "money": (
+        "quotevolume quoteassetvolume quoteqty dollarvolume tradedvalue totaltradedvalue turnover money value "
+        "成交额 成交金额 売買代金 거래대금 оборот"
+    ),
     "condition": "trscond cond salecondition scond",
     "conditions": "conditions condition tradeconditions",
     "correction": "trcorr corr correction correctionindicator tradecorrectionindicator",
@@ -79,9 +83,9 @@ _WORDS = {
     ),
     "other": (
         "vwap wap average tradecount transactions trades count barcount numberoftrades openint openinterest oi spread "
-        "dividends stocksplits capitalgains turnover value quotevolume bidsize asksize ex exchange venue side per "
+        "dividends stocksplits capitalgains bidsize asksize ex exchange venue side per "
         "currency prevclose preclose previousclose change return returns index unnamed0 year month weekday hour minute "
-        "成交额 涨跌幅 涨跌额 振幅 换手率 均价"
+        "涨跌幅 涨跌额 振幅 换手率 均价"
     ),
 }
 # A number in a list ("4. close"), a remark in brackets, a zone or a unit.

@@ -43,6 +43,10 @@ def name_columns(sheet: Sheet, stamps: frozenset[int], numbers: NumberReader) ->
             f"{sheet.path} has no header, and its values ({first}) do not show which column is the price. "
             "Name the columns in order, as in --columns date,time,price,bid,ask,size."
         )
+    if len(found) == 4:
+        # Portara names the contract, and counts the ticks before the volume.
+        ticks_first = len(numeric) == 6 and re.fullmatch(r"[A-Z0-9]+\d{4}[FGHJKMNQUVXZ]", sheet.sample(0)[0])
+        found += ("count", "volume") if ticks_first else ("volume",)
     for column, name in zip(numeric, found, strict=False):
         names[column] = name
     return tuple(names)

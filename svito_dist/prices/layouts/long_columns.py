@@ -34,6 +34,8 @@ class LongColumns:
     open: int | None
     asset: tuple[int, ...]  # none if the path names the asset; two for a root and a suffix
     size: int | None
+    volume: int | None
+    money: int | None  # the value traded
     condition: int | None
     correction: int | None
     suspects: tuple[int, ...]  # unknown columns that may turn out to tell assets apart
@@ -101,7 +103,25 @@ def _long(sheet: Sheet, options: ReadOptions, roles: Roles) -> LongColumns:
     suspects = [column for column in suspects[:50] if sheet.look(column) == "text" or _holds_codes(sheet, column)]
     size, condition, correction = (_first(roles["size"]), condition, correction) if kind == "trades" else [None] * 3
     opening = opening if kind == "bars" else None
-    return LongColumns(price, kind, opening, asset, size, condition, correction, tuple(suspects[:_MAX_SUSPECTS]))
+    volume, money = _volume(sheet, roles, price, kind)
+    return LongColumns(
+        price, kind, opening, asset, size, volume, money, condition, correction, tuple(suspects[:_MAX_SUSPECTS])
+    )
+
+
+def _volume(sheet: Sheet, roles: Roles, price: tuple[int, ...], kind: Kind) -> tuple[int | None, int | None]:
+    """The columns of the shares and of the money traded. An amount is money, unless it is a trade's only size."""
+    if len(price) > 1:
+        return None, None
+    sizes = [column for column in roles["size"] if sheet.names[column].strip("<>").lower() != "tickvol"]
+    amounts = [
+        column for column in sizes if sheet.names[column].lower() == "amount" and (kind != "trades" or len(sizes) > 1)
+    ]
+    shares, money = (
+        _first([column for column in found if column not in price])
+        for found in ([column for column in sizes if column not in amounts], amounts + roles["money"])
+    )
+    return shares, money
 
 
 def _price(sheet: Sheet, roles: Roles) -> tuple[int, ...]:

@@ -24,6 +24,8 @@ class WideColumns:
     kind: Kind
     assumed: bool  # nothing says that the columns are assets, so their values must bear it out
     ignored: tuple[int, ...] = ()  # such as remarks
+    volume: tuple[int | None, ...] = ()  # of each asset; empty without volumes
+    money: tuple[int | None, ...] = ()
 
 
 def find_wide_columns(sheet: Sheet, options: ReadOptions, columns: list[int], asset: str) -> WideColumns:
@@ -78,6 +80,8 @@ def _by_field(sheet: Sheet, options: ReadOptions, pairs: dict[int, tuple[str, st
         key = "asked" if field.casefold() == (options.price_column or "\0").casefold() else role_of(field)
         if ticker and key in ("asked", "open", *PRICE_ROLES) and fields[key].setdefault(ticker, column) != column:
             raise DataError(f"{sheet.path} has two columns of '{field}' for '{ticker}'. Remove one.")
+        if key in ("size", "money"):
+            fields["money" if field.lower() == "amount" else key].setdefault(ticker, column)
     roles = ("asked",) if options.price_column else ("close", "last", "price", "adjusted")
     role = next((role for role in roles if fields[role]), None)
     if role is None:
@@ -88,7 +92,8 @@ def _by_field(sheet: Sheet, options: ReadOptions, pairs: dict[int, tuple[str, st
     has_opens = role != "adjusted" and prices.keys() <= fields["open"].keys() and options.kind in (None, "bars")
     kind: Kind = options.kind or ("bars" if has_opens or role in ("close", "adjusted") else "prices")
     opens = tuple(fields["open"][ticker] for ticker in prices) if has_opens else ()
-    return WideColumns(tuple(prices), tuple(prices.values()), opens, kind, assumed=False)
+    volume, money = (tuple(map(fields[key].get, prices)) if fields[key] else () for key in ("size", "money"))
+    return WideColumns(tuple(prices), tuple(prices.values()), opens, kind, False, volume=volume, money=money)
 
 
 def _is_filler(sheet: Sheet, column: int) -> bool:
