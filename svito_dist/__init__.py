@@ -19,14 +19,12 @@ from svito_dist.version import __version__
 
 if TYPE_CHECKING:
     from svito_dist.api.backtesting import backtest
+    from svito_dist.api.cubes import build_cube, import_matrices, simulate
     from svito_dist.api.forecasting import fit, forecast
     from svito_dist.api.studies import run_study
     from svito_dist.cube.view import open_cube
     from svito_dist.history.history import History
     from svito_dist.models.model import Model
-    from svito_dist.pipelines.cube.build import build_cube
-    from svito_dist.pipelines.importing import import_matrices
-    from svito_dist.pipelines.simulate import simulate
     from svito_dist.portfolio.frontier import min_variance
     from svito_dist.results.view import open_results
 
@@ -34,15 +32,15 @@ _MODULES = {
     "History": "history.history",
     "Model": "models.model",
     "backtest": "api.backtesting",
-    "build_cube": "pipelines.cube.build",
+    "build_cube": "api.cubes",
     "fit": "api.forecasting",
     "forecast": "api.forecasting",
-    "import_matrices": "pipelines.importing",
+    "import_matrices": "api.cubes",
     "min_variance": "portfolio.frontier",
     "open_cube": "cube.view",
     "open_results": "results.view",
     "run_study": "api.studies",
-    "simulate": "pipelines.simulate",
+    "simulate": "api.cubes",
 }
 
 __all__ = [

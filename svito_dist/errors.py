@@ -1,5 +1,15 @@
 """The errors that the package raises on purpose. Each message names the cause and the cure."""
 
+_LONGEST_QUOTE = 80
+
+
+def quoted(value: object) -> str:
+    """A user's value for a message, in one short line however large it is."""
+    text = repr(value[: _LONGEST_QUOTE + 1] if isinstance(value, str | bytes | list | tuple) else value)
+    if "\n" in text:
+        return f"a {type(value).__name__}"
+    return text if len(text) <= _LONGEST_QUOTE else f"{text[:_LONGEST_QUOTE]}..."
+
 
 class SvitoError(Exception):
     """Base of every error below. The command line prints it as one message and exits with 2."""

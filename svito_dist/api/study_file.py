@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from svito_dist.backtesting.model_specs import model_specs
-from svito_dist.config.backtest import BacktestSettings, ForecastSettings, listed
-from svito_dist.config.base import Settings, unknown_name
+from svito_dist.config.backtest import BacktestSettings, ForecastSettings
+from svito_dist.config.base import Settings, listed, unknown_name
 from svito_dist.config.compute import Compute
 from svito_dist.config.cube import CubeSettings
 from svito_dist.config.simulation import SimulateSettings

@@ -1,17 +1,39 @@
-"""The entry point. Commands import the library inside their bodies, so that --help stays quick."""
+"""The entry point."""
 
 import gc
 import io
 import logging
 import sys
+from typing import Any
 
 import typer
+from typer.core import TyperGroup
 
-from svito_dist.cli import backtest, cube, demo, forecast, import_matrices, info, replicate, report, run, simulate
+from svito_dist.cli.commands import COMMANDS
 from svito_dist.errors import SvitoError
 from svito_dist.version import __version__
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+def full_command(name: str) -> Any:
+    """A command with all its flags."""
+    from svito_dist.cli.flags import with_flags
+
+    single = typer.Typer(add_completion=False)
+    single.command(name)(with_flags(*COMMANDS[name]))
+    return typer.main.get_command(single)
+
+
+class _LazyCommands(TyperGroup):
+    """Builds only the command that is called, since its settings take time to import."""
+
+    def resolve_command(self, ctx: Any, args: list[str]) -> Any:
+        name, command, rest = super().resolve_command(ctx, args)
+        return name, full_command(name) if name else command, rest
+
+
+app = typer.Typer(cls=_LazyCommands, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+for _name, (_function, _) in COMMANDS.items():
+    app.command(_name, help=_function.__doc__)(lambda: None)
 
 
 def _show_version(wanted: bool) -> None:
@@ -25,18 +47,6 @@ def _root(
     version: bool = typer.Option(False, "--version", callback=_show_version, is_eager=True, help="Show the version."),
 ) -> None:
     """From intraday prices to covariance forecasts and minimum-variance backtests, on Dask."""
-
-
-app.command("demo")(demo.command)
-app.command("run")(run.command)
-app.command("simulate")(simulate.command)
-app.command("cube")(cube.command)
-app.command("import")(import_matrices.command)
-app.command("info")(info.command)
-app.command("backtest")(backtest.command)
-app.command("forecast")(forecast.command)
-app.command("report")(report.command)
-app.command("replicate")(replicate.command)
 
 
 class _Printer(logging.Handler):

@@ -3,18 +3,20 @@
 from pathlib import Path
 from typing import Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import field_validator, model_validator
 
-from svito_dist.config.base import Settings
+from svito_dist.config.base import Settings, setting
+
+_GROUP = "Where it runs"
 
 
 class Compute(Settings):
     """With nothing set: the caller's Dask client, or else an embedded cluster with a worker a core."""
 
-    workers: int | None = Field(default=None, ge=1, le=1024)
-    scheduler: str | None = None
-    cluster: Path | None = None
-    performance_report: Path | None = None
+    workers: int | None = setting(None, "Size of the local cluster. Default: one a core.", "N", _GROUP, ge=1, le=1024)
+    scheduler: str | None = setting(None, "A running Dask scheduler.", "ADDRESS", _GROUP)
+    cluster: Path | None = setting(None, "A cluster file, as in cluster/.", "FILE", _GROUP)
+    performance_report: Path | None = setting(None, "Write Dask's performance report here.", "FILE", _GROUP)
 
     @property
     def names_a_cluster(self) -> bool:

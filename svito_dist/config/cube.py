@@ -3,10 +3,10 @@
 import datetime
 from typing import Any, Literal, Self
 
-import numpy as np
 from pydantic import field_validator, model_validator
 
-from svito_dist.config.reading import ReadOptions
+from svito_dist.config.base import Date, setting
+from svito_dist.config.reading import HOURS, ReadOptions
 from svito_dist.prices.calendars import calendar_zone, check_calendar
 from svito_dist.prices.clocks import DAY, check_zone
 from svito_dist.prices.hours import Market, parse_hours
@@ -14,24 +14,33 @@ from svito_dist.prices.intervals import interval_text, parse_interval
 from svito_dist.storage.location import Location
 
 _EPOCH = datetime.date(1970, 1, 1)
+_ESTIMATE = "Sampling and estimator"
 
 
 class CubeSettings(ReadOptions):
     """The options for reading files, and those below. docs/cube.md explains each."""
 
-    estimator: Literal["auto", "rc", "prvm", "msrvm", "krvm"] = "auto"
-    projection: bool = True
-    paper_scale: bool = False
-    sampling: Literal["previous-tick", "refresh-time"] = "previous-tick"
-    interval: str | None = None
-    calendar: str | None = None
-    hours: str | None = None
-    timezone: str | None = None
-    stamp: Literal["start", "end"] | None = None
-    start: datetime.date | None = None
-    end: datetime.date | None = None
-    sectors: str | None = None
-    dense: bool | None = None
+    start: Date | None = setting(None, "The first day.", "DATE")
+    end: Date | None = setting(None, "The last day.", "DATE")
+    sectors: str | None = setting(None, "A table of assets and their sectors.", "FILE")
+    dense: bool | None = setting(None, "Also store full matrices. Default: if they take under 2 GiB.")
+    calendar: str | None = setting(None, "An exchange's days and hours, such as XNYS.", "CODE", HOURS)
+    hours: str | None = setting(
+        None, "Such as 09:30-16:00, or 09:30-11:30,13:00-15:00. Default: the data's.", "FROM-TO", HOURS
+    )
+    timezone: str | None = setting(None, "The exchange's zone, such as America/New_York.", "ZONE", HOURS)
+    stamp: Literal["start", "end"] | None = setting(None, "Which end of a bar is stamped. Default: start.", group=HOURS)
+    interval: str | None = setting(
+        None, "Such as 5min. Default: the bars' length, or 1min for ticks.", "LENGTH", _ESTIMATE
+    )
+    sampling: Literal["previous-tick", "refresh-time"] = setting(
+        "previous-tick", "How assets are synchronised.", group=_ESTIMATE
+    )
+    estimator: Literal["auto", "rc", "prvm", "msrvm", "krvm"] = setting(
+        "auto", "auto is prvm under 5 minutes, else rc.", group=_ESTIMATE
+    )
+    projection: bool = setting(True, "Set negative eigenvalues to 0.", group=_ESTIMATE)
+    paper_scale: bool = setting(False, "Scale prvm by K/12, as the paper does.", group=_ESTIMATE)
 
     @property
     def market(self) -> Market:
@@ -76,17 +85,6 @@ class CubeSettings(ReadOptions):
     @classmethod
     def _zone(cls, name: str | None) -> str | None:
         return None if name is None else check_zone(name)
-
-    @field_validator("start", "end", mode="before")
-    @classmethod
-    def _date(cls, value: Any) -> Any:
-        if value is None or isinstance(value, datetime.date):
-            return value
-        text = str(value.astype("datetime64[D]") if isinstance(value, np.datetime64) else value)
-        try:
-            return datetime.date.fromisoformat(text.strip())
-        except ValueError:
-            raise ValueError(f"Cannot read the date '{text}'. Write it as 2025-05-12.") from None
 
     @field_validator("sectors", mode="before")
     @classmethod

@@ -1,37 +1,36 @@
 """The settings of `svito import`."""
 
-import datetime
-import os
 from typing import Any, Literal
 
-from pydantic import Field, field_validator
+from pydantic import field_validator
 
-from svito_dist.config.reading import ReadOptions, TextOptions
+from svito_dist.config.base import Date, Place, setting
+from svito_dist.config.reading import READING, ReadOptions, TextOptions
 
 Units = Literal["decimal", "percent"]
 Triangle = Literal["columns", "rows"]
 
 RETURN_SCALE = {"decimal": 1.0, "percent": 0.01}
+_UNLABELLED = "For input that does not say"
 
 
 class ImportSettings(TextOptions):
-    units: Units = "decimal"
-    returns: str | None = None
-    return_units: Units | None = None
-    bars: int = Field(default=78, ge=1, le=10_000_000)
-    sectors: str | None = None
-    sector_columns: tuple[str, str] | None = None
-    dense: bool | None = None
-    projection: bool | None = None
-    triangle: Triangle | None = None
-    variable: str | None = None
-    assets: tuple[str, ...] | None = None
-    first_day: datetime.date | None = None
-
-    @field_validator("returns", "sectors", mode="before")
-    @classmethod
-    def _path_as_text(cls, path: Any) -> Any:
-        return os.fspath(path) if isinstance(path, os.PathLike) else path
+    units: Units = setting("decimal", "Of the returns behind the matrices.")
+    returns: Place | None = setting(None, "Daily open-to-close log returns, which some models need.", "FILE")
+    return_units: Units | None = setting(None, "Of that file. Default: as the matrices.")
+    bars: int = setting(78, "The intraday returns behind each matrix.", "N", ge=1, le=10_000_000)
+    sectors: Place | None = setting(None, "A table of assets and their sectors.", "FILE")
+    sector_columns: tuple[str, str] | None = setting(
+        None, "The two columns to use of the sectors file.", "ASSET,SECTOR", READING
+    )
+    dense: bool | None = setting(None, "Also store full matrices. Default: if they take under 2 GiB.")
+    projection: bool | None = setting(
+        None, "Set negative eigenvalues to 0, or keep them. Default: keep them, but refuse a negative variance."
+    )
+    triangle: Triangle | None = setting(None, "The order of the lower triangle. Default: what fits.", group=_UNLABELLED)
+    variable: str | None = setting(None, "The array of a NetCDF or Zarr dataset.", "NAME", _UNLABELLED)
+    assets: tuple[str, ...] | None = setting(None, "The assets' names, in order.", "A,B", _UNLABELLED)
+    first_day: Date | None = setting(None, "The first of consecutive weekdays.", "DATE", _UNLABELLED)
 
     @field_validator("assets", "sector_columns", mode="before")
     @classmethod

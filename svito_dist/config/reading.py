@@ -4,24 +4,26 @@ import codecs
 import re
 from typing import Any, Literal
 
-from pydantic import Field, field_validator
+from pydantic import field_validator
 
-from svito_dist.config.base import Settings
+from svito_dist.config.base import Settings, setting
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
 TimeUnit = Literal["s", "ms", "us", "ns", "excel", "hhmm", "hhmmss", "hhmmssmmm"]
 
 _MARKS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";", "pipe": "|", "point": ".", "dot": "."}
+READING = "How files are read (worked out unless given)"
+HOURS = "Trading hours"
 
 
 class TextOptions(Settings):
     """How any table is written. None means: work it out, and stop if that cannot be done."""
 
-    encoding: str | None = None
-    separator: str | None = None
-    decimal: Literal[".", ","] | None = None
-    header_line: int | None = Field(default=None, ge=0)
-    date_order: DateOrder | None = None
+    encoding: str | None = setting(None, "Of files that are not Unicode, such as cp1252 or gbk.", "NAME", READING)
+    separator: str | None = setting(None, "Between the columns: one character, or tab or space.", "MARK", READING)
+    decimal: Literal[".", ","] | None = setting(None, "The decimal mark.", "point|comma", READING)
+    header_line: int | None = setting(None, "The line of the column names, from 1; 0 if none.", "N", READING, ge=0)
+    date_order: DateOrder | None = setting(None, "The order of dates such as 01/02/2024.", group=READING)
 
     @field_validator("encoding")
     @classmethod
@@ -46,18 +48,26 @@ class TextOptions(Settings):
 class ReadOptions(TextOptions):
     """How price files are laid out. A column is given by its name, or by its position counted from 1."""
 
-    layout: Literal["long", "wide"] | None = None
-    kind: Literal["bars", "trades", "prices"] | None = None
-    columns: tuple[str, ...] | None = None
-    time_column: tuple[str, ...] | None = Field(default=None, min_length=1, max_length=2)
-    time_unit: TimeUnit | None = None
-    stamp_zone: str | None = None
-    price_column: str | None = None
-    open_column: str | None = None
-    asset_column: str | None = None
-    asset_from: Literal["column", "file", "folder"] | None = None
-    asset_pattern: str | None = None
-    sector_columns: tuple[str, ...] | None = Field(default=None, min_length=2, max_length=2)
+    layout: Literal["long", "wide"] | None = setting(None, "One price a row, or one column an asset.", group=READING)
+    kind: Literal["bars", "trades", "prices"] | None = setting(None, "What a row is.", group=READING)
+    columns: tuple[str, ...] | None = setting(None, "Names for the columns, such as date,time,close.", "A,B", READING)
+    time_column: tuple[str, ...] | None = setting(
+        None, "The timestamps; DATE,TIME if they are split.", "COLUMN", READING, min_length=1, max_length=2
+    )
+    time_unit: TimeUnit | None = setting(
+        None, "Of numeric timestamps: s, ms, us, ns, excel, hhmm, hhmmss or hhmmssmmm.", "UNIT", READING
+    )
+    stamp_zone: str | None = setting(None, "The zone of the timestamps' clock, whatever their label.", "ZONE", HOURS)
+    price_column: str | None = setting(None, "The close or the trade price.", "COLUMN", READING)
+    open_column: str | None = setting(None, "The bars' open.", "COLUMN", READING)
+    asset_column: str | None = setting(None, "The asset's name.", "COLUMN", READING)
+    asset_from: Literal["column", "file", "folder"] | None = setting(
+        None, "Where the asset's name is. It is taken as written.", group=READING
+    )
+    asset_pattern: str | None = setting(None, "Its one group picks the asset out of a file's path.", "REGEX", READING)
+    sector_columns: tuple[str, ...] | None = setting(
+        None, "The two columns to use of the sectors file.", "ASSET,SECTOR", READING, min_length=2, max_length=2
+    )
 
     @field_validator("columns", "time_column", "sector_columns", mode="before")
     @classmethod

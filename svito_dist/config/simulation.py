@@ -2,28 +2,27 @@
 
 from typing import Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import model_validator
 
-from svito_dist.config.base import Settings
+from svito_dist.config.base import Settings, setting
 
 _MOST_PRICES_A_DAY = 200_000_000
 
 
 class SimulateSettings(Settings):
-    """`noise` is a standard deviation of log prices. `missing` is the chance that an asset skips a stamp.
-
-    A share `churn` of the assets lists or delists within the first `churn_days` (by default, all the days).
-    """
-
-    market: Literal["equity", "paper"] = "equity"
-    assets: int = Field(default=200, ge=1, le=50_000)
-    days: int = Field(default=252, ge=1, le=12_600)
-    bars: int = Field(default=390, ge=1, le=23_400)
-    seed: int = Field(default=0, ge=0)
-    noise: float | None = Field(default=None, ge=0, le=1)
-    missing: float = Field(default=0.0, ge=0, lt=1)
-    churn: float = Field(default=0.0, ge=0, lt=1)
-    churn_days: int | None = Field(default=None, ge=2)
+    market: Literal["equity", "paper"] = setting("equity", "Like US stocks, or the paper's study.")
+    assets: int = setting(200, "The number of assets.", "N", ge=1, le=50_000)
+    days: int = setting(252, "XNYS trading days from 2015-01-02.", "N", ge=1, le=12_600)
+    bars: int = setting(390, "Returns in a whole day.", "N", ge=1, le=23_400)
+    seed: int = setting(0, "Of the random numbers.", "N", ge=0)
+    noise: float | None = setting(
+        None, "Standard deviation of the noise in log prices. Default: 0.00015 (equity), 0.005 (paper).", ge=0, le=1
+    )
+    missing: float = setting(0.0, "The chance that an asset skips a timestamp.", "SHARE", ge=0, lt=1)
+    churn: float = setting(0.0, "The share of assets that list or delist.", "SHARE", ge=0, lt=1)
+    churn_days: int | None = setting(
+        None, "The churn falls in this many first days. Keep it the same to add days. Default: all.", "N", ge=2
+    )
 
     @property
     def churn_horizon(self) -> int:

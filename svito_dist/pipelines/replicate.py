@@ -4,19 +4,17 @@ import json
 import logging
 from dataclasses import dataclass
 from os import PathLike
-from typing import Annotated, Any, Self
+from typing import Any
 
 import pandas as pd
-from pydantic import Field, field_validator, model_validator
 
-from svito_dist.config.base import Settings, fingerprint, unknown_name
+from svito_dist.config.base import fingerprint
 from svito_dist.config.compute import Compute
+from svito_dist.config.replication import ReplicateSettings
 from svito_dist.engine.cluster.connect import connect
 from svito_dist.engine.cluster.preflight import check_cluster
 from svito_dist.engine.progress import raise_if_cancelled
 from svito_dist.engine.tasks import Job, run_tasks
-from svito_dist.models.model import Model
-from svito_dist.models.registry import MODELS
 from svito_dist.pipelines.output import Output
 from svito_dist.report.replication import replication_page
 from svito_dist.simulation import published
@@ -28,52 +26,6 @@ from svito_dist.storage.lock import locked
 log = logging.getLogger(__name__)
 
 _OUTPUTS = ("repeats", "forecast_errors.csv", "parameter_errors.csv", "report.html")
-
-
-class ReplicateSettings(Settings):
-    """The defaults are the paper's. A list may also be given as text with commas, or as one value."""
-
-    days: tuple[Annotated[int, Field(ge=1, le=12_600)], ...] = Field(default=published.DAYS, min_length=1)
-    bars: tuple[Annotated[int, Field(ge=9, le=23_400)], ...] = Field(default=published.BARS, min_length=1)
-    repeats: int = Field(default=500, ge=1, le=100_000)
-    models: tuple[str, ...] = Field(default=published.MODELS, min_length=1)
-    assets: int = Field(default=published.ASSETS, ge=4, le=5000)
-    seed: int = Field(default=0, ge=0)
-
-    def forecasters(self) -> dict[str, Model]:
-        """The backtest's own models, with the paper's hard threshold."""
-        kinds = {name: MODELS[name] for name in self.models}
-        return {
-            name: kind.parse({"threshold": "hard"} if "threshold" in kind.model_fields else {})
-            for name, kind in kinds.items()
-        }
-
-    @field_validator("days", "bars", "models", mode="before")
-    @classmethod
-    def _as_list(cls, value: Any) -> Any:
-        if isinstance(value, str):
-            return [part.strip() for part in value.split(",") if part.strip()]
-        return [value] if isinstance(value, int) else value
-
-    @field_validator("days", "bars")
-    @classmethod
-    def _in_order(cls, numbers: tuple[int, ...]) -> tuple[int, ...]:
-        return tuple(sorted(set(numbers)))
-
-    @field_validator("models")
-    @classmethod
-    def _known(cls, names: tuple[str, ...]) -> tuple[str, ...]:
-        for name in names:
-            if name not in MODELS:
-                raise ValueError(unknown_name("model", name, MODELS))
-        return tuple(dict.fromkeys(names))
-
-    @model_validator(mode="after")
-    def _enough_days(self) -> Self:
-        for name, model in self.forecasters().items():
-            if self.days[0] < model.min_days:
-                raise ValueError(f"{name} needs at least {model.min_days} days, not {self.days[0]}. Raise --days.")
-        return self
 
 
 @dataclass(frozen=True)

@@ -1,10 +1,7 @@
-import inspect
-
 import pytest
 from typer.testing import CliRunner
 
-from svito_dist.cli.cube import command
-from svito_dist.cli.main import app
+from svito_dist.cli.main import app, full_command
 from svito_dist.config.compute import Compute
 from svito_dist.config.cube import CubeSettings
 from svito_dist.cube.view import open_cube
@@ -17,7 +14,7 @@ from tests.pipelines.cube.markets import DAYS, bar_table, write_by_asset
 
 
 def test_every_setting_is_a_flag():
-    flags = set(inspect.signature(command).parameters) - {"context", "prices", "out", "overwrite"}
+    flags = {flag.name for flag in full_command("cube").params} - {"prices", "out", "overwrite"}
     assert flags == {*CubeSettings.model_fields, *Compute.model_fields}
 
 

@@ -3,14 +3,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from svito_dist.cli import info
+from svito_dist.cli.commands import COMMANDS
 from svito_dist.cube.writer import CubeWriter
 from svito_dist.errors import StoreError
 from tests.cube.samples import DATES, REASONS, names, sample_day, write_cube
 
 
 def printed(capsys, cube, **flags):
-    info.command(str(cube), **flags)
+    COMMANDS["info"][0](str(cube), **flags)
     return [" ".join(line.split()) for line in capsys.readouterr().out.splitlines()]
 
 
@@ -45,5 +45,5 @@ def test_verify_names_every_damaged_day_and_file(tmp_path):
     for key in ["root/c/0/0/0", "suspected_split/c/2/0", "sign/zarr.json"]:
         (tmp_path / key).unlink()
     with pytest.raises(StoreError, match=r"(?s)2024-01-01.*2024-01-03.*sign/zarr\.json") as caught:
-        info.command(str(tmp_path), verify=True)
+        COMMANDS["info"][0](str(tmp_path), verify=True)
     assert "2024-01-02" not in str(caught.value)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from svito_dist.cli.report import command
+from svito_dist.cli.commands import COMMANDS
 from svito_dist.errors import StoreError
 from svito_dist.report.page import render_report, write_report
 from svito_dist.results.schema import RECORDED
@@ -46,7 +46,7 @@ def named_with_markup():
 def test_the_command_writes_both_files_from_stored_results(tmp_path, capsys):
     results = fail(make_results(n_days=6), "poor", [2])
     store(results, tmp_path)
-    command(str(tmp_path / "results.zarr"))
+    COMMANDS["report"][0](str(tmp_path / "results.zarr"))
     assert capsys.readouterr().out.rstrip().endswith(str(tmp_path / "report.html"))
     assert "the fit did not converge" in PageText((tmp_path / "report.html").read_text(encoding="utf-8")).text
     pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "summary.csv"), summarize(results), rtol=1e-9)

@@ -1,0 +1,35 @@
+"""Tie a function's keywords to the settings that they stand for."""
+
+import functools
+import inspect
+import textwrap
+from collections.abc import Callable
+from typing import Any, ParamSpec, TypeVar
+
+from svito_dist.config.base import Settings, help_text, unknown_name
+from svito_dist.errors import SettingsError
+
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
+
+
+def keywords(*kinds: type[Settings]) -> Callable[[Callable[_Arguments, _Result]], Callable[_Arguments, _Result]]:
+    """Continue the docstring's `Args` with the help of each setting, and answer a misspelt keyword with a hint."""
+    fields = {name: field for kind in kinds for name, field in kind.model_fields.items()}
+
+    def decorate(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+        known = inspect.signature(function).parameters
+
+        @functools.wraps(function)
+        def checked(*args: Any, **given: Any) -> _Result:
+            given = {key.replace("-", "_"): value for key, value in given.items()}
+            if unknown := [key for key in given if key not in known]:
+                raise SettingsError(unknown_name("setting", unknown[0], known))
+            return function(*args, **given)
+
+        entries = (f"{name}: {help_text(fields[name])}" for name in known if name in fields)
+        lines = (textwrap.fill(entry, 116, initial_indent=" " * 4, subsequent_indent=" " * 8) for entry in entries)
+        checked.__doc__ = "\n".join([inspect.getdoc(function) or "", *lines])
+        return checked
+
+    return decorate
