@@ -42,7 +42,7 @@ class Forecaster:
     def __init__(self, study: Study, first: int, columns: Ints, cached_days: int) -> None:
         cube = study.cube
         self._study = study
-        self._timeline = DayBuffer(
+        self._buffer = DayBuffer(
             partial(model_day, cube),
             columns,
             first=study.window_start(first),
@@ -50,10 +50,10 @@ class Forecaster:
             cached_days=cached_days,
         )
         lengths = {entry.window for entry in study.entries}
-        self._windows = {length: RollingWindow(self._timeline, length, cube.assets, cube.sectors) for length in lengths}
+        self._windows = {length: RollingWindow(self._buffer, length, cube.assets, cube.sectors) for length in lengths}
         self._histories: dict[int | None, History] = {}
-        while self._timeline.now < first:
-            self._timeline.advance()
+        while self._buffer.now < first:
+            self._buffer.advance()
             raise_if_cancelled()
 
     def history(self, entry: ModelSpec, assets: Ints) -> History:
@@ -70,11 +70,11 @@ class Forecaster:
         with np.errstate(all="ignore"):
             raw = entry.model.forecast(history)
             raw = raw if isinstance(raw, Forecast) else Forecast(residual=raw)
-            return Prediction(raw, ensure_positive_definite(raw, history.typical_variances))
+            return Prediction(raw, ensure_positive_definite(raw, entry.model.typical_variances(history)))
 
     def close_day(self, day: Day) -> None:
         """Let the day that was just forecast become history."""
         self._histories.clear()
         # The day that has left the window stays for one more, while the running sums subtract it.
-        self._timeline.forget_before(self._study.window_start(self._timeline.now))
-        self._timeline.advance(day)
+        self._buffer.forget_before(self._study.window_start(self._buffer.now))
+        self._buffer.advance(day)

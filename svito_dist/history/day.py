@@ -1,10 +1,18 @@
 """One day as the models receive it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Literal
 
 import numpy as np
 
 from svito_dist.arrays import Bools, Floats
+
+Period = Literal["open-to-close", "close-to-close"]
+
+NO_NIGHTS = (
+    "This needs returns from close to close, and the cube has none. "
+    "Build the cube from prices, or import it with close-to-close returns."
+)
 
 
 @dataclass(frozen=True)
@@ -18,6 +26,13 @@ class Day:
     bars: int
     #: (assets,) log returns since the last close: NaN where unknown, and None if no night is known.
     overnight: Floats | None = field(default=None, kw_only=True)
+    #: (assets,) log returns since the last close, where they are known although their two parts are not: on a day that
+    #: was only partly seen, or in a cube that was imported with them. NaN or None elsewhere.
+    close_to_close: Floats | None = field(default=None, kw_only=True)
+
+    def closed(self) -> Bools:
+        """The assets whose closing price is known, so that their next night is a single one."""
+        return self.traded if self.close_to_close is None else self.traded | np.isfinite(self.close_to_close)
 
     def variances(self) -> Floats:
         return positive_variances(self.root, self.sign)
@@ -26,6 +41,14 @@ class Day:
         """The non-zero eigenvalues, largest first, found at the size of the rank."""
         rows = gram_factor(self.root)
         return np.asarray(np.linalg.eigvalsh((rows * self.sign) @ rows.T)[::-1], dtype=float)
+
+
+def with_night(day: Day) -> Day:
+    """The day whose matrix includes the night: its root has the overnight return as one more row."""
+    if day.overnight is None:
+        return day
+    night = np.where(day.traded, np.nan_to_num(day.overnight), 0.0)
+    return replace(day, root=np.vstack([day.root, night]), sign=np.append(day.sign, 1.0))
 
 
 def positive_variances(root: Floats, sign: Floats) -> Floats:

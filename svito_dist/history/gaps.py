@@ -12,7 +12,7 @@ It is positive semi-definite when G_k is, leaves observed entries alone, and is 
 
 import numpy as np
 
-from svito_dist.arrays import Floats
+from svito_dist.arrays import Bools, Floats
 from svito_dist.covariance.linalg import Operator, leading_eigenpairs, times
 from svito_dist.history.moments import WindowMoments
 from svito_dist.history.running_sums import inverse_deviations
@@ -42,7 +42,7 @@ class Gaps:
         measured = self._cross @ portfolios @ mixing
         unseen = np.eye(count) - mixing @ seen
         self._factor = measured + (unseen * usual) @ unseen.transpose(0, 2, 1)  # Psi_k
-        self._factor_returns = (mixing @ (np.nan_to_num(observed.returns) @ portfolios)[:, :, None])[:, :, 0]
+        self._traded, self._mixing, self._portfolios = traded, mixing, portfolios
 
         self._loadings, self._noise = self._regress(observed, measured)
         self._half = self._cross.copy()  # U_k'
@@ -56,14 +56,15 @@ class Gaps:
 
     def returns(self, observed: Floats) -> Floats:
         """Returns with the factors' part on missing days. `unexplained` is the variance that this leaves out."""
+        seen = np.where(self._traded, np.nan_to_num(observed), 0.0)
+        factors = (self._mixing @ (seen @ self._portfolios)[:, :, None])[:, :, 0]
         result = observed.copy()
-        filled = self._factor_returns @ self._loadings.T
-        result[:, self.assets] = np.where(self._missing > 0, filled, observed[:, self.assets])
+        result[:, self.assets] = np.where(self._filled(observed), factors @ self._loadings.T, observed[:, self.assets])
         return result
 
-    def unexplained(self) -> Floats:
+    def unexplained(self, observed: Floats) -> Floats:
         result = np.zeros(self._cross.shape[2])
-        result[self.assets] = self._missing.mean(axis=0) * self._noise
+        result[self.assets] = self._filled(observed).mean(axis=0) * self._noise
         return result
 
     def complete_mean(self, mean: Floats, weights: Floats, scales: Floats | None) -> None:
@@ -121,6 +122,9 @@ class Gaps:
             return np.asarray(result)
 
         return apply
+
+    def _filled(self, returns: Floats) -> Bools:
+        return np.asarray((self._missing > 0) & np.isnan(returns[:, self.assets]))
 
     def _missing_loadings(self) -> Floats:
         """B_k', as (days, factors, gap assets)."""

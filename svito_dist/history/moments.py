@@ -1,50 +1,103 @@
 """A window of days for a set of assets, with zeros where an asset did not trade."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from functools import cached_property
 
 import numpy as np
 
-from svito_dist.arrays import Floats, Ints
+from svito_dist.arrays import Bools, Floats, Ints
 from svito_dist.covariance.linalg import Operator, add_scaled, mirror, submatrix, times
 from svito_dist.history.day_buffer import DayBuffer, Slab
 from svito_dist.history.running_sums import MatrixSum, Scale, SquareSum
 
+MONTH = 22
 Span = tuple[int, float]  # the last so many days, and the decay of their weights
 
 
 class Sums:
     """The running sums of one window. They outlive a day's History, and start when a model first asks for them."""
 
-    def __init__(self, timeline: DayBuffer) -> None:
-        self.timeline = timeline
-        self._matrices: dict[tuple[int | None, float, Scale], MatrixSum] = {}
-        self._squares: SquareSum | None = None
+    def __init__(self, buffer: DayBuffer) -> None:
+        self.buffer = buffer
+        self._matrices: dict[tuple[bool, int | None, float, Scale], MatrixSum] = {}
+        self._squares: dict[bool, SquareSum] = {}
 
-    def matrices(self, days: int | None, decay: float, scale: Scale) -> MatrixSum:
-        if (days, decay, scale) not in self._matrices:
-            self._matrices[days, decay, scale] = MatrixSum(self.timeline, decay, scale)
-        return self._matrices[days, decay, scale]
+    def matrices(self, nights: bool, days: int | None, decay: float, scale: Scale) -> MatrixSum:
+        if (key := (nights, days, decay, scale)) not in self._matrices:
+            self._matrices[key] = MatrixSum(self.buffer, nights, decay, scale)
+        return self._matrices[key]
 
-    def squares(self) -> SquareSum:
-        self._squares = self._squares or SquareSum(self.timeline)
-        return self._squares
+    def squares(self, nights: bool) -> SquareSum:
+        if nights not in self._squares:
+            self._squares[nights] = SquareSum(self.buffer, nights)
+        return self._squares[nights]
 
 
 class WindowMoments:
-    """Products and sums of the matrices G_k of days start..stop-1. `assets` index the timeline's columns."""
+    """Days start..stop-1 as observed: where an asset did not trade, its returns are NaN and its covariances 0.
 
-    def __init__(self, sums: Sums, start: int, stop: int, assets: Ints) -> None:
+    `assets` index the buffer's columns. With `nights`, the matrices G_k and `returns` are from close to close.
+    """
+
+    def __init__(self, sums: Sums, start: int, stop: int, assets: Ints, nights: bool) -> None:
         self._sums = sums
-        self.timeline = sums.timeline
-        self.start, self.stop, self.assets = start, stop, assets
-        self._width = len(self.timeline.columns)
-        summaries = [self.timeline.summary(index) for index in range(start, stop)]
-        self.traded = self._narrow(np.array([day.traded for day in summaries]))
-        self.variances = self._narrow(np.array([day.variances for day in summaries]))
-        self.returns = self._narrow(np.array([day.returns for day in summaries]))
-        self.bars = np.array([day.bars for day in summaries])
-        levels = np.array([day.level for day in summaries])
-        self.levels = np.where(np.isnan(levels), np.nanmedian(levels), levels)
+        self.buffer = sums.buffer
+        self.start, self.stop, self.assets, self.nights = start, stop, assets, nights
+        self._width = len(self.buffer.columns)
+        self._days = [self.buffer.summary(index) for index in range(start, stop)]
+        self.traded: Bools = self._table([day.traded for day in self._days])
+        self.bars: Ints = np.array([day.bars for day in self._days])
+
+    def intraday(self) -> "WindowMoments":
+        return WindowMoments(self._sums, self.start, self.stop, self.assets, nights=False)
+
+    @property
+    def has_overnight(self) -> bool:
+        return self._days[-1].overnight is not None
+
+    @cached_property
+    def variances(self) -> Floats:
+        return self._table([day.variances[self.nights] * self._night_scale for day in self._days])
+
+    @cached_property
+    def typical_variances(self) -> Floats:
+        """(assets,): the median variance over the days of the last month on which each traded, or 0."""
+        recent = np.ma.masked_array(self.variances[-MONTH:], ~self.traded[-MONTH:])
+        return np.asarray(np.ma.median(recent, axis=0).filled(0.0))
+
+    @cached_property
+    def levels(self) -> Floats:
+        levels = np.array([day.levels[self.nights] for day in self._days]) * self._night_scale
+        return np.where(np.isnan(levels), np.nanmedian(levels), levels)
+
+    @property
+    def returns(self) -> Floats:
+        return self.close_to_close if self.nights else self.open_to_close
+
+    @cached_property
+    def open_to_close(self) -> Floats:
+        return self._table([day.open_to_close for day in self._days])
+
+    @cached_property
+    def overnight(self) -> Floats:
+        return self._table([day.overnight for day in self._days])
+
+    @cached_property
+    def close_to_close(self) -> Floats:
+        return self._table([day.close_to_close for day in self._days])
+
+    @cached_property
+    def _night_scale(self) -> float:
+        """The factor on matrices that should hold the night and cannot, because its return is not known apart.
+
+        It is the median asset's ratio of squared close-to-close returns to realized variance, and at least 1.
+        """
+        if not self.nights or self.has_overnight:
+            return 1.0
+        known = self.traded & np.isfinite(self.close_to_close)
+        realized = np.sum(self._table([day.variances[0] for day in self._days]), axis=0, where=known)
+        squares = np.sum(self.close_to_close**2, axis=0, where=known)
+        return max(1.0, float(np.median(squares[realized > 0] / realized[realized > 0]))) if realized.any() else 1.0
 
     def day_weights(self, span: Span) -> Floats:
         """Weights of the days that sum to 1 over the span."""
@@ -58,9 +111,9 @@ class WindowMoments:
         total: Floats | None = None
         for (days, decay), share in shares.items():
             start = max(self.start, self.stop - days)
-            running = self._sums.matrices(None if start == self.start else days, decay, scale)
+            running = self._sums.matrices(self.nights, None if start == self.start else days, decay, scale)
             lower = running.over(start, self.stop, self.assets)
-            weight = share * self.day_weights((days, decay))[-1]
+            weight = share * self.day_weights((days, decay))[-1] * (self._night_scale if scale == "covariance" else 1)
             if total is None:
                 total = lower * weight
             else:
@@ -70,8 +123,8 @@ class WindowMoments:
 
     def sum_of_squares(self) -> Operator:
         """Multiplication by sum_k G_k^2."""
-        lower = self._sums.squares().over(self.start, self.stop, self.assets)
-        return lambda vectors: times(lower, self._widen(vectors))[self.assets]
+        lower = self._sums.squares(self.nights).over(self.start, self.stop, self.assets)
+        return lambda vectors: times(lower, self._widen(vectors))[self.assets] * self._night_scale**2
 
     def project(self, portfolios: Floats) -> Floats:
         """P' G_k P, as (days, portfolios, portfolios)."""
@@ -82,16 +135,31 @@ class WindowMoments:
             parts.append((scores * slab.signs[:, :, None]).transpose(0, 2, 1) @ scores)
         return np.concatenate(parts)
 
-    def powers(self, portfolios: Floats, highest: int) -> Floats:
+    def times(self, vectors: Floats, scales: Floats) -> Floats:
+        """The sum of S_k G_k S_k V over the last len(scales) days, for (assets, r) V and S_k = diag(scales[k])."""
+        wide, scales = self._widen(vectors), self._widen(scales.T).T
+        total = np.zeros_like(wide.T)
+        for slab in self.slabs(len(scales)):
+            roots = slab.roots * scales[slab.first - self.stop + len(scales) :][: len(slab.roots), None, :]
+            rows = roots.reshape(-1, self._width)
+            total += ((rows @ wide) * slab.signs.reshape(-1, 1)).T @ rows
+        return self._narrow(total).T
+
+    def products(self, portfolios: Floats, days: int | None = None) -> Floats:
+        """P' G_k of the last `days` days, as (days, portfolios, assets)."""
+        return np.asarray(self.powers(portfolios, 1, days)[0])
+
+    def powers(self, portfolios: Floats, highest: int, days: int | None = None) -> Floats:
         """P' G_k, P' G_k^2 and so on, as (highest, days, portfolios, assets), from one pass over the roots."""
         wide = self._widen(portfolios)
-        result = np.empty((highest, self.stop - self.start, portfolios.shape[1], len(self.assets)))
+        start = self._start_of_last(days)
+        result = np.empty((highest, self.stop - start, portfolios.shape[1], len(self.assets)))
         member = self._widen(np.ones(len(self.assets)))
-        for slab in self.slabs():
+        for slab in self.slabs(days):
             scores = _scores(slab, wide).transpose(0, 2, 1)
             for power in range(highest):
                 product = (scores * slab.signs[:, None, :]) @ slab.roots
-                result[power, slab.first - self.start : slab.stop - self.start] = self._narrow(product)
+                result[power, slab.first - start : slab.stop - start] = self._narrow(product)
                 if power + 1 < highest:
                     scores = (product * member) @ slab.roots.transpose(0, 2, 1)
         return result
@@ -105,12 +173,24 @@ class WindowMoments:
         return np.concatenate(parts)
 
     def root(self, day: int) -> tuple[Floats, Floats]:
-        slab = next(self.timeline.slabs(self.start + day, self.start + day + 1))
+        slab = next(self.buffer.slabs(self.start + day, self.start + day + 1, self.nights))
         used = slab.signs[0] != 0
-        return self._narrow(slab.roots[0][used]), slab.signs[0][used]
+        return self._narrow(slab.roots[0][used]) * np.sqrt(self._night_scale), slab.signs[0][used]
 
     def slabs(self, days: int | None = None) -> Iterator[Slab]:
-        return self.timeline.slabs(self.start if days is None else max(self.start, self.stop - days), self.stop)
+        """The last `days` days at the buffer's width. A day's matrix is `root.T @ diag(signs) @ root`."""
+        for slab in self.buffer.slabs(self._start_of_last(days), self.stop, self.nights):
+            yield Slab(slab.first, slab.roots, slab.signs * self._night_scale)
+
+    def _start_of_last(self, days: int | None) -> int:
+        return self.start if days is None else max(self.start, self.stop - days)
+
+    def _table(self, rows: Sequence[np.ndarray | None]) -> np.ndarray:
+        """A read-only (days, assets) array, with NaN for the days that have no such row."""
+        unknown = np.full(self._width, np.nan)
+        table = self._narrow(np.array([unknown if row is None else row for row in rows]))
+        table.flags.writeable = False
+        return table
 
     def _narrow(self, array: np.ndarray) -> np.ndarray:
         return array if len(self.assets) == self._width else array.take(self.assets, axis=-1)

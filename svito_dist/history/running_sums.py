@@ -25,18 +25,18 @@ def inverse_deviations(variances: Floats) -> Floats:
 
 
 class RunningSum(ABC):
-    """The lower triangle of sum_k decay^(age of day k) term_k, over all columns of the timeline."""
+    """The lower triangle of sum_k decay^(age of day k) term_k, over all columns of the buffer."""
 
-    def __init__(self, timeline: DayBuffer, decay: float = 1.0) -> None:
-        self._timeline = timeline
+    def __init__(self, buffer: DayBuffer, nights: bool, decay: float = 1.0) -> None:
+        self._buffer, self._nights = buffer, nights
         self._decay = decay
-        self._lower = np.zeros((len(timeline.columns),) * 2)
-        self._peak = np.zeros(len(timeline.columns))
+        self._lower = np.zeros((len(buffer.columns),) * 2)
+        self._peak = np.zeros(len(buffer.columns))
         self._start = self._stop = 0
 
     def over(self, start: int, stop: int, assets: Ints) -> Floats:
         """The sum over days start..stop-1, accurate for `assets`. The next call overwrites it."""
-        can_roll = self._start <= start < self._stop <= stop and self._timeline.holds(self._start)
+        can_roll = self._start <= start < self._stop <= stop and self._buffer.holds(self._start)
         if can_roll and (start - self._start) + (stop - self._stop) < stop - start and self._adapt(assets):
             if self._decay != 1 and stop > self._stop:
                 self._lower *= self._decay ** (stop - self._stop)
@@ -63,7 +63,7 @@ class RunningSum(ABC):
         self._peak[...] = 0
 
     def _terms(self, start: int, stop: int, direction: float, now: int) -> Iterator[Rows]:
-        for slab in self._timeline.slabs(start, stop):
+        for slab in self._buffer.slabs(start, stop, self._nights):
             for index, (root, sign) in enumerate(zip(slab.roots, slab.signs, strict=True), slab.first):
                 rank = np.count_nonzero(sign)
                 if rank:
@@ -91,22 +91,22 @@ class RunningSum(ABC):
 class MatrixSum(RunningSum):
     """Of the daily matrices: as they are or as correlations."""
 
-    def __init__(self, timeline: DayBuffer, decay: float, scale: Scale) -> None:
-        super().__init__(timeline, decay)
+    def __init__(self, buffer: DayBuffer, nights: bool, decay: float, scale: Scale) -> None:
+        super().__init__(buffer, nights, decay)
         self._scale = scale
 
     def _term(self, index: int, root: Floats, sign: Floats) -> Rows:
         if self._scale == "correlation":
-            return root * inverse_deviations(self._timeline.summary(index).variances), sign
+            return root * inverse_deviations(self._buffer.summary(index).variances[self._nights]), sign
         return root, sign
 
 
 class SquareSum(RunningSum):
     """Of G[:, A] G[A, :] for a set of assets A, whose A block is the sum of the squares of G's A blocks."""
 
-    def __init__(self, timeline: DayBuffer) -> None:
-        super().__init__(timeline)
-        self._inner = np.zeros(len(timeline.columns), dtype=bool)
+    def __init__(self, buffer: DayBuffer, nights: bool) -> None:
+        super().__init__(buffer, nights)
+        self._inner = np.zeros(len(buffer.columns), dtype=bool)
         self._max_rank = 0
 
     def _term(self, index: int, root: Floats, sign: Floats) -> Rows:
@@ -129,7 +129,7 @@ class SquareSum(RunningSum):
 
     def _columns(self, assets: Ints, direction: float) -> Iterator[Rows]:
         """An asset j in the inner set contributes G[:, j] G[j, :] on every day."""
-        for slab in self._timeline.slabs(self._start, self._stop):
+        for slab in self._buffer.slabs(self._start, self._stop, self._nights):
             picked = slab.roots[:, :, assets] * slab.signs[:, :, None]
             rows = (picked.transpose(0, 2, 1) @ slab.roots).reshape(-1, slab.roots.shape[2])
             yield rows, np.full(len(rows), direction)

@@ -1,32 +1,33 @@
-"""Cut each day's History out of the timeline."""
+"""Cut each day's History out of the buffer."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from svito_dist.arrays import Ints
-from svito_dist.history.day import Day
+from svito_dist.history.day import Day, Period
 from svito_dist.history.day_buffer import DayBuffer
 from svito_dist.history.history import History
 from svito_dist.history.moments import Sums, WindowMoments
 
 
 class RollingWindow:
-    """The last `length` days of a timeline, or all of them. `names` and `sectors` cover every asset of a day."""
+    """The last `length` days of a buffer, or all of them. `names` and `sectors` cover every asset of a day."""
 
     def __init__(
-        self, timeline: DayBuffer, length: int | None, names: Sequence[str], sectors: Sequence[str] | None
+        self, buffer: DayBuffer, length: int | None, names: Sequence[str], sectors: Sequence[str] | None
     ) -> None:
-        self._sums = Sums(timeline)
+        self._sums = Sums(buffer)
         self._length = length
         self._names = np.array(names, dtype=object)
         self._sectors = sector_numbers(sectors)
 
     def history(self, assets: Ints) -> History:
         """The window that ends with the last day that has passed, for `assets` (sorted, among the columns)."""
-        timeline = self._sums.timeline
-        start = 0 if self._length is None else max(0, timeline.now - self._length)
-        observed = WindowMoments(self._sums, start, timeline.now, np.searchsorted(timeline.columns, assets))
+        buffer = self._sums.buffer
+        start = 0 if self._length is None else max(0, buffer.now - self._length)
+        places = np.searchsorted(buffer.columns, assets)
+        observed = WindowMoments(self._sums, start, buffer.now, places, buffer.period == "close-to-close")
         return History(observed, list(self._names[assets]), None if self._sectors is None else self._sectors[assets])
 
 
@@ -38,11 +39,15 @@ def sector_numbers(sectors: Sequence[str] | None) -> Ints | None:
     return np.where(np.array(sectors) == "", len(sectors) + np.arange(len(sectors)), numbers)
 
 
-def history_of(days: Sequence[Day], sectors: Sequence[str] | None = None) -> History:
+def history_of(
+    days: Sequence[Day], sectors: Sequence[str] | None = None, *, period: Period = "open-to-close", horizon: int = 1
+) -> History:
     """The History of days held in memory, for all their assets."""
     assets = np.arange(len(days[0].traded))
     rank = max(len(day.sign) for day in days)
-    timeline = DayBuffer(days.__getitem__, assets, first=0, max_rank=rank, cached_days=1)
+    buffer = DayBuffer(
+        days.__getitem__, assets, first=0, max_rank=rank, cached_days=len(days), period=period, horizon=horizon
+    )
     for _ in days:
-        timeline.advance()
-    return RollingWindow(timeline, None, [str(asset) for asset in assets], sectors).history(assets)
+        buffer.advance()
+    return RollingWindow(buffer, None, [str(asset) for asset in assets], sectors).history(assets)

@@ -11,6 +11,8 @@ from svito_dist.models.model import Model
 class Previous(Model):
     """Yesterday's matrix."""
 
+    summary = "Yesterday's realized covariance, unchanged."
+
     def forecast(self, history: History) -> Forecast:
         root, sign = history.root()
         return Forecast(root.T, np.diag(sign))
@@ -19,12 +21,16 @@ class Previous(Model):
 class Mean(Model):
     """The window's mean."""
 
+    summary = "The mean of the window's realized covariances."
+
     def forecast(self, history: History) -> Forecast:
         return Forecast(residual=history.mean())
 
 
 class Ewma(Model):
     """The window's mean with weights decay^age. A `half_life` in days replaces `decay`."""
+
+    summary = "A mean of realized covariances that weights recent days most."
 
     decay: float = Field(0.94, gt=0, le=1)
     half_life: float | None = Field(None, gt=0)

@@ -1,7 +1,5 @@
 """The mean of the two best-behaved forecasts."""
 
-from typing import ClassVar
-
 from svito_dist.covariance.forecast import Forecast
 from svito_dist.covariance.linalg import add_scaled
 from svito_dist.history.history import History
@@ -12,7 +10,8 @@ from svito_dist.models.sv_poet_dynamic import SvPoetDynamic
 class Blend(SvPoetDynamic):
     """Half sv-poet-dynamic, whose settings it takes, and half har-drd."""
 
-    dense_matrices: ClassVar[int] = SvPoetDynamic.dense_matrices + HarDrd.dense_matrices
+    summary = "The mean of sv-poet-dynamic and har-drd."
+    dense_matrices = SvPoetDynamic.dense_matrices + HarDrd.dense_matrices
 
     def forecast(self, history: History) -> Forecast:
         dynamic = super().forecast(history)

@@ -7,7 +7,6 @@ With q_i the leading eigenvectors, lam_ki = q_i' G_k q_i / p and Z_ki = q_i' (da
 """
 
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 from scipy.linalg import blas
@@ -42,7 +41,8 @@ class GarchFit:
 class FactorGarchIto(Model):
     """GARCH on the leading eigenvalues of each day's matrix, along yesterday's eigenvectors."""
 
-    needs_returns: ClassVar[bool] = True
+    summary = "GARCH on each day's leading eigenvalues, plus yesterday's sparse residual."
+    needs_returns = True
 
     factors: Count = 3
     threshold: Threshold | None = None
@@ -79,6 +79,8 @@ class FactorGarchIto(Model):
 
 class AggregatedGarchIto(FactorGarchIto):
     """GARCH on the variances along the leading eigenvectors of the window's mean."""
+
+    summary = "GARCH on the window's leading factors, plus yesterday's sparse residual."
 
     def _factors(self, history: History, n_factors: int) -> tuple[Floats, Floats, Floats]:
         vectors = history.mean_eigenpairs(n_factors)[1]

@@ -1,7 +1,5 @@
 """HAR-DRD (Oh and Patton 2016): variances and correlations, each forecast from its own recent means."""
 
-from typing import ClassVar
-
 import numpy as np
 from scipy.optimize import nnls
 
@@ -19,7 +17,8 @@ from svito_dist.models.model import Model
 class HarDrd(Model):
     """D R D, with D from the pooled log-HAR and R a convex mix of mean correlations."""
 
-    dense_matrices: ClassVar[int] = 6
+    summary = "Variances and correlations, each from its daily, weekly and monthly mean."
+    dense_matrices = 6
 
     @property
     def min_days(self) -> int:

@@ -1,7 +1,5 @@
 """Ledoit and Wolf's (2004) shrinkage of daily returns: what a user without intraday data has."""
 
-from typing import ClassVar
-
 import numpy as np
 
 from svito_dist.covariance.forecast import Forecast
@@ -12,7 +10,8 @@ from svito_dist.models.model import Model
 class LedoitWolf(Model):
     """The sample covariance of open-to-close returns, drawn toward a multiple of the identity."""
 
-    needs_returns: ClassVar[bool] = True
+    summary = "The covariance of daily returns, shrunk toward the identity. It uses no intraday data."
+    needs_returns = True
 
     @property
     def min_days(self) -> int:

@@ -12,6 +12,8 @@ from svito_dist.models.model import Model
 class Poet(Model):
     """Yesterday's leading components plus its thresholded residual."""
 
+    summary = "Yesterday's leading factors plus a sparse residual."
+
     factors: Count = 3
     threshold: Threshold | None = None
 

@@ -35,6 +35,8 @@ def factor_structure(history: History, n_factors: int) -> tuple[Floats, Floats]:
 class SvPoet(Model):
     """L H_{n+1} L' plus the thresholded residual of the window's mean, with beta by quasi-maximum likelihood."""
 
+    summary = "A few factors whose covariance follows an autoregression, plus a constant sparse residual."
+
     factors: Count = 3
     lags: Count = 1
     lag_criterion: Criterion = "bic"
@@ -70,6 +72,8 @@ class SvPoet(Model):
 
 class SvPoetLse(SvPoet):
     """SV-POET with beta by least squares."""
+
+    summary = "sv-poet, fitted by least squares."
 
     def _estimate(self, factor_covariances: Floats, n_lags: int) -> Dynamics:
         return fit_lse(factor_covariances, n_lags)

@@ -1,7 +1,5 @@
 """sv-poet-dynamic: SV-POET with moving idiosyncratic variances, one set of factors, and no day that can own them."""
 
-from typing import ClassVar
-
 import numpy as np
 from pydantic import Field
 
@@ -28,7 +26,8 @@ class SvPoetDynamic(Model):
     A day's correlations are bounded, so neither a crash nor one stock's jump can set the loadings.
     """
 
-    dense_matrices: ClassVar[int] = 5
+    summary = "Factors from daily correlations, with factor and stock variances that both move."
+    dense_matrices = 5
 
     factors: Count = 3
     half_life: float = Field(30.0, gt=0)

@@ -35,10 +35,10 @@ def check_against(history, matrices):
 )
 def test_rolling_sums_follow_a_changing_set_of_assets(n_assets, length, cached_days, signed):
     days = random_days(26, n_assets, signed=signed)
-    timeline, window = rolling(days, length, cached_days)
+    buffer, window = rolling(days, length, cached_days)
     rng = np.random.default_rng(1)
     for now in range(1, 27):
-        timeline.advance()
+        buffer.advance()
         if now < 8 or now in (15, 16):
             continue
         assets = np.sort(rng.permutation(n_assets)[rng.integers(0, 4) :])
@@ -79,9 +79,9 @@ def test_a_late_listing_gets_its_true_risk_and_not_a_diluted_one():
 def test_a_huge_day_leaves_no_trace_after_the_window():
     days = random_days(24)
     spoiled = [*days[:8], replace(days[8], root=days[8].root * 1e3), *days[9:]]
-    timeline, window = rolling(spoiled, 8)
+    buffer, window = rolling(spoiled, 8)
     for now in range(1, 25):
-        timeline.advance()
+        buffer.advance()
         history = window.history(np.arange(12))
         history.variation_eigenpairs(1), history.mean(decay=0.9)
         if now >= 17:
@@ -89,14 +89,14 @@ def test_a_huge_day_leaves_no_trace_after_the_window():
 
 
 def test_the_future_cannot_be_reached_and_shared_arrays_cannot_be_changed():
-    timeline, window = rolling(random_days(10))
+    buffer, window = rolling(random_days(10))
     for _ in range(4):
-        timeline.advance()
+        buffer.advance()
     history = window.history(np.arange(12))
     with pytest.raises(IndexError):
         history.root(4)
     with pytest.raises(IndexError):
-        next(timeline.slabs(0, 5))
+        next(buffer.slabs(0, 5))
     with pytest.raises(ValueError, match="read-only"):
         history.mean()[0, 0] = 1
 

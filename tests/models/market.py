@@ -1,5 +1,7 @@
 """Small random markets, and dense twins of what History computes."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from svito_dist.history.day import Day
@@ -25,16 +27,26 @@ def random_days(n_days=40, n_assets=12, bars=20, seed=0, traded=None, signed=Fal
     return days
 
 
+def with_nights(days, seed=3):
+    """The days with overnight returns, which the first day lacks."""
+    rng = np.random.default_rng(seed)
+    nights = 0.005 * (rng.standard_normal((len(days), 1)) + rng.standard_normal((len(days), len(days[0].traded))))
+    nights[0] = np.nan
+    return [
+        replace(day, overnight=np.where(day.traded, night, np.nan)) for day, night in zip(days, nights, strict=True)
+    ]
+
+
 def dense(day):
     return (day.root.T * day.sign) @ day.root
 
 
-def rolling(days, length=None, cached_days=8, sectors=None):
-    """A timeline that has seen no day yet, and a window on it."""
+def rolling(days, length=None, cached_days=8, sectors=None, first=0, **options):
+    """A buffer that has seen no day yet, and a window on it."""
     assets = np.arange(len(days[0].traded))
     rank = max(len(day.sign) for day in days)
-    timeline = DayBuffer(days.__getitem__, assets, first=0, max_rank=rank, cached_days=cached_days)
-    return timeline, RollingWindow(timeline, length, [f"A{asset}" for asset in assets], sectors)
+    buffer = DayBuffer(days.__getitem__, assets, first=first, max_rank=rank, cached_days=cached_days, **options)
+    return buffer, RollingWindow(buffer, length, [f"A{asset}" for asset in assets], sectors)
 
 
 def assert_close(actual, expected, tolerance=1e-9):
