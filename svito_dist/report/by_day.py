@@ -9,8 +9,8 @@ from svito_dist.report.blocks import Block, Chart, Heading, Panel, Section, Tabl
 from svito_dist.report.charts import GREY, PALETTE, Line, line_plot
 from svito_dist.report.labels import exposure_label, exposure_phrase
 from svito_dist.report.series import averaged_line, averaged_note, charted_models, charted_note, sampled_line
+from svito_dist.scoring.evaluation import Evaluation
 from svito_dist.scoring.losses import DAYS_A_YEAR
-from svito_dist.scoring.period import Period
 from svito_dist.scoring.summary import portfolio_figures
 
 _MAX_PANELS = 6
@@ -18,19 +18,19 @@ _OFF_SCALE = 4.0
 """A line that reaches this many times as far as the median line is let off the chart, or it would flatten the rest."""
 
 
-def by_day_section(period: Period) -> Section:
+def by_day_section(scores: Evaluation) -> Section:
     blocks: list[Block] = []
-    if len(period.models) > 1:
-        blocks += [Heading("Cumulative loss differences"), _cumulative_differences(period)]
-    blocks += [Heading("Predicted against realized risk"), _predicted_against_realized(period), _ratios(period)]
+    if len(scores.models) > 1:
+        blocks += [Heading("Cumulative loss differences"), _cumulative_differences(scores)]
+    blocks += [Heading("Predicted against realized risk"), _predicted_against_realized(scores), _ratios(scores)]
     return Section("Day by day", blocks)
 
 
-def _cumulative_differences(period: Period) -> Chart:
-    exposure = period.headline_exposure
-    palette = charted_models(period)
-    best = period.by_qlike[0].model
-    shown = period.common.sel(model=list(palette))
+def _cumulative_differences(scores: Evaluation) -> Chart:
+    exposure = scores.headline_exposure
+    palette = charted_models(scores)
+    best = scores.by_qlike[0].model
+    shown = scores.common.sel(model=list(palette))
 
     def panel(title: str, unit: str, losses: Floats) -> Panel:
         totals = zip(palette.items(), np.cumsum(losses - losses[0], axis=1), strict=True)
@@ -49,7 +49,7 @@ def _cumulative_differences(period: Period) -> Chart:
         f"Each model's loss less that of {best}, summed over the days so far. A line rises while the model does worse "
         f"than {best}. A steady slope is a lasting difference; a step is the work of a few days."
     )
-    return Chart(panels, list(palette.items()), caption + charted_note(period))
+    return Chart(panels, list(palette.items()), caption + charted_note(scores))
 
 
 def _focus(lines: Sequence[Line]) -> tuple[tuple[float, float] | None, list[Line]]:
@@ -64,16 +64,16 @@ def _focus(lines: Sequence[Line]) -> tuple[tuple[float, float] | None, list[Line
     return (float(within.min()) - margin, float(within.max()) + margin), beyond
 
 
-def _predicted_against_realized(period: Period) -> Chart:
-    exposure = period.headline_exposure
-    shown = period.common.sel(exposure=exposure)
+def _predicted_against_realized(scores: Evaluation) -> Chart:
+    exposure = scores.headline_exposure
+    shown = scores.common.sel(exposure=exposure)
     days = shown["day"].values
     series = [("Predicted", "predicted_risk", PALETTE[0]), ("Realized", "risk", GREY)]
     lines = {
         model: [
             averaged_line(title, days, shown[name].sel(model=model).values, colour) for title, name, colour in series
         ]
-        for model in (standing.model for standing in period.by_qlike[:_MAX_PANELS])
+        for model in (rank.model for rank in scores.by_qlike[:_MAX_PANELS])
     }
     peaks = {model: max(float(line.y.max()) for line in pair) for model, pair in lines.items()}
     # One scale makes the panels comparable, but one model's disaster should not flatten the others.
@@ -83,17 +83,17 @@ def _predicted_against_realized(period: Period) -> Chart:
         for model, pair in lines.items()
     ]
     caption = f"Annualised risk of each day's portfolio, with {exposure_phrase(exposure)}.{averaged_note(len(days))}"
-    if len(period.models) > _MAX_PANELS:
+    if len(scores.models) > _MAX_PANELS:
         caption += f" These are the best {_MAX_PANELS} models on QLIKE."
     return Chart(panels, [(title, colour) for title, _, colour in series], caption)
 
 
-def _ratios(period: Period) -> Table:
-    ratios = portfolio_figures(period)["realized_to_predicted"].to_pandas()[period.exposures]
+def _ratios(scores: Evaluation) -> Table:
+    ratios = portfolio_figures(scores)["realized_to_predicted"].to_pandas()[scores.exposures]
     return Table(
-        ["Model", *map(exposure_label, period.exposures)],
-        [[s.model, *(number(ratio, ".2f") for ratio in ratios.loc[s.model])] for s in period.by_qlike],
-        spans=[("", 1), ("Mean of realized / predicted risk, by limit on gross exposure", len(period.exposures))],
+        ["Model", *map(exposure_label, scores.exposures)],
+        [[s.model, *(number(ratio, ".2f") for ratio in ratios.loc[s.model])] for s in scores.by_qlike],
+        spans=[("", 1), ("Mean of realized / predicted risk, by limit on gross exposure", len(scores.exposures))],
         caption=(
             "Above 1, the portfolio was riskier than its model said. An optimiser leans on a forecast's errors, so the "
             "ratio tends to grow with the freedom that it is given."

@@ -10,8 +10,8 @@ from svito_dist.report.blocks import Block, Cell, Chart, Heading, Panel, Section
 from svito_dist.report.charts import Line, line_plot
 from svito_dist.report.labels import exposure_label, origin_label
 from svito_dist.report.series import charted_models, charted_note
-from svito_dist.scoring.comparison import Finding
-from svito_dist.scoring.period import Period
+from svito_dist.scoring.comparison import Separation
+from svito_dist.scoring.evaluation import Evaluation
 from svito_dist.scoring.summary import mean_losses, portfolio_figures, yardstick_figures
 
 _LOSSES = {"spectral": "Spectral", "frobenius": "Frobenius", "max": "Max", "qlike": "QLIKE"}
@@ -20,16 +20,16 @@ _MAX_ORIGINS = 12
 _MAX_TICKS = 6
 
 
-def by_origin_section(periods: Sequence[Period]) -> Section:
-    shown = [period for period in periods if period.models][:_MAX_ORIGINS]
-    models = list(dict.fromkeys(standing.model for period in shown for standing in period.by_qlike))
+def by_origin_section(evaluations: Sequence[Evaluation]) -> Section:
+    shown = [scores for scores in evaluations if scores.models][:_MAX_ORIGINS]
+    models = list(dict.fromkeys(rank.model for scores in shown for rank in scores.by_qlike))
     groups = [shown[start : start + _ORIGINS_ACROSS] for start in range(0, len(shown), _ORIGINS_ACROSS)]
     caption = (
         "An origin is the number of days before the first forecast. Spectral, Frobenius and max are mean relative "
         "errors, norm(forecast - realized) / norm(realized). They reward forecasts that are too low, so the verdict "
         "rests on QLIKE. The lowest of each column is in bold."
     )
-    if len(periods) > _MAX_ORIGINS:
+    if len(evaluations) > _MAX_ORIGINS:
         caption += f" Origins after the first {_MAX_ORIGINS} are in summary.csv."
     blocks: list[Block] = [
         Heading("Prediction errors"),
@@ -41,34 +41,34 @@ def by_origin_section(periods: Sequence[Period]) -> Section:
     return Section("Results by origin", blocks)
 
 
-def _errors(models: Sequence[str], periods: Sequence[Period], caption: str) -> Table:
+def _errors(models: Sequence[str], evaluations: Sequence[Evaluation], caption: str) -> Table:
     rows: dict[str, list[str | Cell]] = {model: [model] for model in models}
-    for period in periods:
-        means = pd.DataFrame(mean_losses(period).to_pandas()).reindex(models)
+    for scores in evaluations:
+        means = pd.DataFrame(mean_losses(scores).to_pandas()).reindex(models)
         for name in _LOSSES:
             lowest = means[name].min()
             for model, loss in means[name].items():
                 rows[model].append(Cell(number(loss, ".4f"), "best" if loss == lowest else "plain"))
-    spans = [("", 1), *((origin_label(period), len(_LOSSES)) for period in periods)]
-    return Table(["Model", *list(_LOSSES.values()) * len(periods)], list(rows.values()), caption, spans=spans)
+    spans = [("", 1), *((origin_label(scores), len(_LOSSES)) for scores in evaluations)]
+    return Table(["Model", *list(_LOSSES.values()) * len(evaluations)], list(rows.values()), caption, spans=spans)
 
 
-def _risk_against_exposure(periods: Sequence[Period]) -> Chart:
-    first = periods[0]
+def _risk_against_exposure(evaluations: Sequence[Evaluation]) -> Chart:
+    first = evaluations[0]
     palette = charted_models(first)
     positions, ticks = _exposure_axis(first.exposures)
     panels = []
-    for period in periods:
-        risk = portfolio_figures(period)["risk"].sel(exposure=first.exposures)
+    for scores in evaluations:
+        risk = portfolio_figures(scores)["risk"].sel(exposure=first.exposures)
         lines = [
             Line(model, np.array(positions), risk.sel(model=model).values, colour)
             for model, colour in palette.items()
-            if model in period.models
+            if model in scores.models
         ]
         plot = line_plot(
             lines, x_label="Limit on gross exposure", y_format="0.0[0]%", x_ticks=ticks, markers=True, height=330
         )
-        panels.append(Panel(origin_label(period), plot))
+        panels.append(Panel(origin_label(scores), plot))
     caption = (
         "The mean of sqrt(252 w'Gw) for the day's portfolio w and its realized covariance G. Exposure 1 is "
         f"long only. Equal weights ran at {number(float(yardstick_figures(first)['risk']), '.2%')} from origin "
@@ -85,18 +85,18 @@ def _exposure_axis(exposures: Sequence[float]) -> tuple[list[float], list[tuple[
     return [min(e, beyond) for e in exposures], [(min(e, beyond), exposure_label(e)) for e in marked]
 
 
-def _risk_table(period: Period) -> Table:
-    risk = portfolio_figures(period)["risk"].to_pandas()
-    tones: dict[Finding, Tone] = {Finding.BEST: "best", Finding.WORSE: "bad", Finding.ERRATIC: "warn"}
-    rows: dict[str, list[str | Cell]] = {standing.model: [standing.model] for standing in period.by_qlike}
-    for exposure in period.exposures:
-        for standing in period.by_variance(exposure):
-            text = number(float(risk[exposure][standing.model]), ".2%")
-            rows[standing.model].append(Cell(text, tones.get(standing.finding, "plain")))
+def _risk_table(scores: Evaluation) -> Table:
+    risk = portfolio_figures(scores)["risk"].to_pandas()
+    tones: dict[Separation, Tone] = {Separation.BEST: "best", Separation.WORSE: "bad", Separation.ERRATIC: "warn"}
+    rows: dict[str, list[str | Cell]] = {rank.model: [rank.model] for rank in scores.by_qlike}
+    for exposure in scores.exposures:
+        for rank in scores.by_variance(exposure):
+            text = number(float(risk[exposure][rank.model]), ".2%")
+            rows[rank.model].append(Cell(text, tones.get(rank.separation, "plain")))
     return Table(
-        ["Model", *map(exposure_label, period.exposures)],
+        ["Model", *map(exposure_label, scores.exposures)],
         list(rows.values()),
-        spans=[("", 1), (f"Mean risk from origin {period.origin}, by limit on gross exposure", len(period.exposures))],
+        spans=[("", 1), (f"Mean risk from origin {scores.origin}, by limit on gross exposure", len(scores.exposures))],
         caption=(
             "Bold marks the lowest mean variance, red a significantly higher one, and amber one that is higher still "
             "but erratic. Variance weighs wild days more than risk does, so the bold figure is not always the lowest."

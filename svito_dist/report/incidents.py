@@ -7,7 +7,7 @@ import xarray as xr
 
 from svito_dist.report.blocks import Block, Cell, Paragraph, Section, Table, Tone, counted, listed, number
 from svito_dist.report.labels import day_range
-from svito_dist.scoring.period import Period
+from svito_dist.scoring.evaluation import Evaluation
 from svito_dist.scoring.summary import day_counts
 
 _SEVERITY: dict[str, Tone] = {"failed": "bad", "fell back": "warn", "repaired": "plain"}
@@ -16,11 +16,11 @@ _REASON_LENGTH = 400
 _FIGURE = re.compile(r"\d[\d.,]*(?:e[-+]?\d+)?")
 
 
-def incidents_section(period: Period) -> Section:
-    blocks: list[Block] = [_counts(period)]
-    if (period.forecasts["status"] != "fine").any():
-        blocks.append(_reasons(period.forecasts))
-        share = (period.forecasts["status"] == "repaired").mean("day").to_series()
+def incidents_section(scores: Evaluation) -> Section:
+    blocks: list[Block] = [_counts(scores)]
+    if (scores.forecasts["status"] != "fine").any():
+        blocks.append(_reasons(scores.forecasts))
+        share = (scores.forecasts["status"] == "repaired").mean("day").to_series()
         if names := list(share.index[share > 0.5]):
             text = f"Most forecasts of {listed(names)} were repaired, so the figures also judge the repair."
             blocks.insert(0, Paragraph(text, tone="warn"))
@@ -29,8 +29,8 @@ def incidents_section(period: Period) -> Section:
     return Section("Repairs and failures", blocks)
 
 
-def _counts(period: Period) -> Table:
-    unscored = period.forecasts["unscored_weight"].to_series().groupby("model")
+def _counts(scores: Evaluation) -> Table:
+    unscored = scores.forecasts["unscored_weight"].to_series().groupby("model")
     means, peaks = unscored.mean(), unscored.max()
     rows: list[list[str | Cell]] = [
         [
@@ -43,7 +43,7 @@ def _counts(period: Period) -> Table:
             number(means[model], ".2%"),
             number(peaks[model], ".2%"),
         ]
-        for model, counts in day_counts(period).to_dataframe().iterrows()
+        for model, counts in day_counts(scores).to_dataframe().iterrows()
     ]
     return Table(
         ["Model", "In all", "Repaired", "Fell back", "Failed", "Solver fallbacks", "Mean", "Largest"],

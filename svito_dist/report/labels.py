@@ -6,7 +6,7 @@ import numpy as np
 
 from svito_dist.arrays import Dates
 from svito_dist.report.blocks import counted, number
-from svito_dist.scoring.period import Period
+from svito_dist.scoring.evaluation import Evaluation
 
 
 def day_label(day: np.datetime64) -> str:
@@ -17,9 +17,9 @@ def day_range(days: Dates) -> str:
     return day_label(days[0]) if len(days) == 1 else f"{day_label(days[0])} to {day_label(days[-1])}"
 
 
-def origin_label(period: Period) -> str:
-    start = f" from {day_label(period.common['day'].values[0])}" if period.n_days else ""
-    return f"Origin {period.origin}: {counted(period.n_days, 'day')}{start}"
+def origin_label(scores: Evaluation) -> str:
+    start = f" from {day_label(scores.common['day'].values[0])}" if scores.n_days else ""
+    return f"Origin {scores.origin}: {counted(scores.n_days, 'day')}{start}"
 
 
 def exposure_label(exposure: float) -> str:

@@ -10,7 +10,7 @@ from svito_dist.report.by_origin import by_origin_section
 from svito_dist.report.fitted import fitted_section
 from svito_dist.report.incidents import incidents_section
 from svito_dist.report.labels import day_range
-from svito_dist.report.performance import running_section
+from svito_dist.report.performance import performance_section
 from svito_dist.report.provenance import provenance_section
 from svito_dist.report.quality import quality_section
 from svito_dist.report.shell import render_page
@@ -18,7 +18,7 @@ from svito_dist.report.universe import universe_section
 from svito_dist.report.verdict import verdict_section
 from svito_dist.results.schema import FOLDER
 from svito_dist.results.view import open_results
-from svito_dist.scoring.period import periods
+from svito_dist.scoring.evaluation import evaluations
 from svito_dist.scoring.summary import summarize, summary_csv
 from svito_dist.storage.location import Location
 
@@ -36,11 +36,15 @@ def write_report(directory: str | Path | Location) -> Location:
 
 
 def render_report(results: xr.Dataset) -> str:
-    found = periods(results)
+    found = evaluations(results)
     longest = found[0]
     sections = [verdict_section(found)]
     if longest.models:
-        sections += [by_origin_section(found), by_day_section(longest), running_section(longest, results["weights"])]
+        sections += [
+            by_origin_section(found),
+            by_day_section(longest),
+            performance_section(longest, results["weights"]),
+        ]
     sections += [
         fitted_section(results),
         incidents_section(longest),

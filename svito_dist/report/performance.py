@@ -8,8 +8,8 @@ from svito_dist.report.blocks import Block, Chart, Heading, Panel, Paragraph, Se
 from svito_dist.report.charts import GREY, legend, line_plot
 from svito_dist.report.labels import day_label, exposure_label, exposure_phrase
 from svito_dist.report.series import charted_models, charted_note, sampled_line
+from svito_dist.scoring.evaluation import Evaluation
 from svito_dist.scoring.losses import DAYS_A_YEAR
-from svito_dist.scoring.period import Period
 from svito_dist.scoring.summary import portfolio_figures, volatility_name, yardstick_figures
 
 _YARDSTICK = "Equal weights"
@@ -17,31 +17,31 @@ _HOLDINGS = 15
 _HOLDING_MODELS = 5
 
 
-def running_section(period: Period, weights: xr.DataArray) -> Section:
-    figures = portfolio_figures(period).sel(exposure=period.headline_exposure).to_dataframe()
-    figures = figures.loc[[standing.model for standing in period.by_qlike]]
-    yardstick = {str(name): float(figure) for name, figure in yardstick_figures(period).items()}
-    yardstick |= {"gross_exposure": 1.0, "effective_assets": float(period.common["universe_size"].mean())}
+def performance_section(scores: Evaluation, weights: xr.DataArray) -> Section:
+    figures = portfolio_figures(scores).sel(exposure=scores.headline_exposure).to_dataframe()
+    figures = figures.loc[[rank.model for rank in scores.by_qlike]]
+    yardstick = {str(name): float(figure) for name, figure in yardstick_figures(scores).items()}
+    yardstick |= {"gross_exposure": 1.0, "effective_assets": float(scores.common["universe_size"].mean())}
     figures = pd.concat([figures, pd.DataFrame([yardstick], index=[_YARDSTICK])])
     blocks: list[Block] = [
         Heading("Two measures of risk"),
-        *_returns(period, figures),
+        *_returns(scores, figures),
         Heading("Turnover and concentration"),
-        _turnover(period, figures),
-        _turnover_by_exposure(period),
+        _turnover(scores, figures),
+        _turnover_by_exposure(scores),
         Heading("Latest holdings"),
-        _holdings(period, weights),
+        _holdings(scores, weights),
     ]
     return Section("Running the portfolios", blocks)
 
 
-def _returns(period: Period, figures: pd.DataFrame) -> list[Block]:
+def _returns(scores: Evaluation, figures: pd.DataFrame) -> list[Block]:
     explanation = "Open-to-close risk comes from each day's intraday covariance, and leaves out the night. "
-    volatility = volatility_name(period)
+    volatility = volatility_name(scores)
     if volatility not in figures:
-        cause = "There is only one day" if period.forecasts.attrs["has_returns"] else "The cube holds no returns"
+        cause = "There is only one day" if scores.forecasts.attrs["has_returns"] else "The cube holds no returns"
         return [Paragraph(f"{explanation}{cause}, so there is no volatility of returns and no drawdown.")]
-    if period.forecasts.attrs["has_overnight"]:
+    if scores.forecasts.attrs["has_overnight"]:
         span = "Close to close"
         explanation += (
             "Close-to-close volatility is the standard deviation of the daily returns that a holder would have had, "
@@ -65,32 +65,32 @@ def _returns(period: Period, figures: pd.DataFrame) -> list[Block]:
         },
         spans=[("", 1), ("Open to close, from covariances", 2), (f"{span}, after costs", 3)],
         caption=(
-            f"With {exposure_phrase(period.headline_exposure)}; annualised by {DAYS_A_YEAR} days. No model aims at "
+            f"With {exposure_phrase(scores.headline_exposure)}; annualised by {DAYS_A_YEAR} days. No model aims at "
             "return, so differences in it, other than costs, are mostly luck."
         ),
     )
-    return [Paragraph(explanation), table, _growth(period, span)]
+    return [Paragraph(explanation), table, _growth(scores, span)]
 
 
-def _growth(period: Period, span: str) -> Chart:
-    days = period.returns["day"].values
-    returns = period.returns["portfolio_return"].sel(exposure=period.headline_exposure)
-    series = [(model, returns.sel(model=model).values, colour) for model, colour in charted_models(period).items()]
-    series.append((_YARDSTICK, period.returns["equal_weight_return"].values, GREY))
+def _growth(scores: Evaluation, span: str) -> Chart:
+    days = scores.returns["day"].values
+    returns = scores.returns["portfolio_return"].sel(exposure=scores.headline_exposure)
+    series = [(model, returns.sel(model=model).values, colour) for model, colour in charted_models(scores).items()]
+    series.append((_YARDSTICK, scores.returns["equal_weight_return"].values, GREY))
     lines = [
         sampled_line(name, days, np.cumprod(np.maximum(1.0 + daily, 0.0)) - 1.0, colour)
         for name, daily, colour in series
     ]
     panel = Panel(f"Cumulative return: {span.lower()}, after costs", line_plot(lines, y_format="0.[0]%"))
-    return Chart([panel], legend(lines), charted_note(period).strip())
+    return Chart([panel], legend(lines), charted_note(scores).strip())
 
 
-def _turnover(period: Period, figures: pd.DataFrame) -> Table:
+def _turnover(scores: Evaluation, figures: pd.DataFrame) -> Table:
     caption = (
-        f"Means, with {exposure_phrase(period.headline_exposure)}. Turnover counts purchases and sales, as a share of "
+        f"Means, with {exposure_phrase(scores.headline_exposure)}. Turnover counts purchases and sales, as a share of "
         "the portfolio; the opening portfolio is free. Effective assets are (sum |w|)^2 / sum w^2."
     )
-    if not period.forecasts.attrs["has_returns"]:
+    if not scores.forecasts.attrs["has_returns"]:
         caption += " Without returns, weights cannot drift between trades."
     if not (figures["cost"] > 0).any():
         caption += " This study charged no trading costs."
@@ -107,11 +107,11 @@ def _turnover(period: Period, figures: pd.DataFrame) -> Table:
     )
 
 
-def _turnover_by_exposure(period: Period) -> Table:
-    turnover = portfolio_figures(period)["turnover"].to_pandas()[period.exposures]
+def _turnover_by_exposure(scores: Evaluation) -> Table:
+    turnover = portfolio_figures(scores)["turnover"].to_pandas()[scores.exposures]
     return Table(
-        ["Model", *map(exposure_label, period.exposures)],
-        [[s.model, *(number(value, ".1%") for value in turnover.loc[s.model])] for s in period.by_qlike],
+        ["Model", *map(exposure_label, scores.exposures)],
+        [[s.model, *(number(value, ".1%") for value in turnover.loc[s.model])] for s in scores.by_qlike],
         folded="Turnover a day at every limit on gross exposure",
     )
 
@@ -127,10 +127,10 @@ def _figure_table(
     return Table(["Model", *(title for title, _ in columns.values())], rows, spans=spans, caption=caption)
 
 
-def _holdings(period: Period, weights: xr.DataArray) -> Table:
+def _holdings(scores: Evaluation, weights: xr.DataArray) -> Table:
     """Reads one day of the weights, which for a whole study may not fit in memory."""
-    day, exposure = period.common["day"].values[-1], period.headline_exposure
-    models = [standing.model for standing in period.by_qlike[:_HOLDING_MODELS]]
+    day, exposure = scores.common["day"].values[-1], scores.headline_exposure
+    models = [rank.model for rank in scores.by_qlike[:_HOLDING_MODELS]]
     held = weights.sel(day=day).sel(model=models, exposure=exposure).to_pandas()
     leader = held.loc[models[0]]
     largest = leader[leader != 0].abs().nlargest(_HOLDINGS).index

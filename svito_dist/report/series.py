@@ -6,18 +6,18 @@ import numpy as np
 
 from svito_dist.arrays import Dates, Floats
 from svito_dist.report.charts import PALETTE, Line, colours
-from svito_dist.scoring.period import Period
+from svito_dist.scoring.evaluation import Evaluation
 
 MAX_POINTS = 400
 
 
-def charted_models(period: Period) -> dict[str, str]:
+def charted_models(scores: Evaluation) -> dict[str, str]:
     """The colour of each model that charts show: the best on QLIKE, as many as can be told apart."""
-    return colours([standing.model for standing in period.by_qlike[: len(PALETTE)]])
+    return colours([rank.model for rank in scores.by_qlike[: len(PALETTE)]])
 
 
-def charted_note(period: Period) -> str:
-    return f" Charts show the best {len(PALETTE)} models on QLIKE." if len(period.models) > len(PALETTE) else ""
+def charted_note(scores: Evaluation) -> str:
+    return f" Charts show the best {len(PALETTE)} models on QLIKE." if len(scores.models) > len(PALETTE) else ""
 
 
 def days_per_point(n_days: int) -> int:

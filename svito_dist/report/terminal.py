@@ -11,7 +11,7 @@ from rich.text import Text
 from svito_dist.report.blocks import MISSING, listed, number
 from svito_dist.report.labels import exposure_phrase, origin_label
 from svito_dist.report.verdict import findings, headline
-from svito_dist.scoring.period import Period, periods
+from svito_dist.scoring.evaluation import Evaluation, evaluations
 from svito_dist.scoring.summary import EQUAL_WEIGHT, day_counts, mean_losses, portfolio_figures, yardstick_figures
 
 WIDTH = 80
@@ -22,15 +22,15 @@ _HEADER = ["model", "QLIKE", "spectral", "frobenius", "max", "risk", "real/pred"
 def print_summary(results: xr.Dataset) -> None:
     """Print the means for the first origins, the counts of repairs and failures, and the verdict."""
     encoding = sys.stdout.encoding or "utf-8"
-    print("\n".join(_lines(periods(results))).encode(encoding, "backslashreplace").decode(encoding))
+    print("\n".join(_lines(evaluations(results))).encode(encoding, "backslashreplace").decode(encoding))
 
 
-def _lines(found: Sequence[Period]) -> Iterator[str]:
-    for period in found[:_MAX_ORIGINS]:
-        if period.models:
+def _lines(found: Sequence[Evaluation]) -> Iterator[str]:
+    for scores in found[:_MAX_ORIGINS]:
+        if scores.models:
             yield ""
-            yield from _wrapped(f"{origin_label(period)}, with {exposure_phrase(period.headline_exposure)}")
-            yield from _aligned([_HEADER, *_rows(period)])
+            yield from _wrapped(f"{origin_label(scores)}, with {exposure_phrase(scores.headline_exposure)}")
+            yield from _aligned([_HEADER, *_rows(scores)])
     if len(found) > _MAX_ORIGINS:
         yield "Later origins are in summary.csv."
     yield ""
@@ -42,10 +42,10 @@ def _lines(found: Sequence[Period]) -> Iterator[str]:
             yield from _wrapped(f"{name.replace('_', ' ').capitalize()}: {listed(models, limit=12)}.")
 
 
-def _rows(period: Period) -> Iterator[list[str]]:
-    losses = mean_losses(period).to_pandas()
-    figures = portfolio_figures(period).sel(exposure=period.headline_exposure).to_dataframe()
-    for model in (standing.model for standing in period.by_qlike):
+def _rows(scores: Evaluation) -> Iterator[list[str]]:
+    losses = mean_losses(scores).to_pandas()
+    figures = portfolio_figures(scores).sel(exposure=scores.headline_exposure).to_dataframe()
+    for model in (rank.model for rank in scores.by_qlike):
         yield [
             model,
             *(number(float(losses[name][model]), ".4f") for name in ("qlike", "spectral", "frobenius", "max")),
@@ -53,7 +53,7 @@ def _rows(period: Period) -> Iterator[list[str]]:
             number(figures["realized_to_predicted"][model], ".2f"),
             number(figures["turnover"][model], ".1%"),
         ]
-    yardstick = yardstick_figures(period)
+    yardstick = yardstick_figures(scores)
     risk, turnover = number(float(yardstick["risk"]), ".2%"), number(float(yardstick["turnover"]), ".1%")
     yield [EQUAL_WEIGHT, *[MISSING] * 4, risk, MISSING, turnover]
 

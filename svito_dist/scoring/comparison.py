@@ -12,7 +12,7 @@ from svito_dist.scoring.significance import confidence_set, diebold_mariano, hol
 LEVEL = 0.05
 
 
-class Finding(StrEnum):
+class Separation(StrEnum):
     """A gap counts as real only when both tests find it.
 
     The confidence set alone is too eager: its bootstrap understates the noise of short, autocorrelated samples.
@@ -29,7 +29,7 @@ class Finding(StrEnum):
 
 
 @dataclass(frozen=True)
-class Standing:
+class Rank:
     """One model's mean loss and its gap to the lowest.
 
     `pairwise_p` is the Diebold-Mariano p-value against the leader, `adjusted_p` is that after Holm's correction for
@@ -42,29 +42,29 @@ class Standing:
     pairwise_p: float
     adjusted_p: float
     set_p: float
-    finding: Finding
+    separation: Separation
 
 
-def compare(models: Sequence[str], losses: Floats) -> list[Standing]:
-    """The standings, best first, from finite `losses` (models, days) of the same days. Empty without models or days."""
+def compare(models: Sequence[str], losses: Floats) -> list[Rank]:
+    """The ranks, best first, from finite `losses` (models, days) of the same days. Empty without models or days."""
     if losses.size == 0:
         return []
     means = losses.mean(axis=1)
     best, *others = np.argsort(means, kind="stable")
     set_p = confidence_set(losses).tolist()
     pairwise_p = [diebold_mariano(losses[other], losses[best]).p_value for other in others]
-    standings = [Standing(models[best], float(means[best]), 0.0, np.nan, np.nan, set_p[best], Finding.BEST)]
+    ranks = [Rank(models[best], float(means[best]), 0.0, np.nan, np.nan, set_p[best], Separation.BEST)]
     for other, pairwise, adjusted in zip(others, pairwise_p, holm(np.array(pairwise_p)).tolist(), strict=True):
         mean, gap = float(means[other]), float(means[other] - means[best])
-        finding = _finding(adjusted, set_p[other])
-        if finding != Finding.WORSE and any(ahead.finding == Finding.WORSE for ahead in standings):
-            finding = Finding.ERRATIC
-        standings.append(Standing(models[other], mean, gap, pairwise, adjusted, set_p[other], finding))
-    return standings
+        separation = _separation(adjusted, set_p[other])
+        if separation != Separation.WORSE and any(ahead.separation == Separation.WORSE for ahead in ranks):
+            separation = Separation.ERRATIC
+        ranks.append(Rank(models[other], mean, gap, pairwise, adjusted, set_p[other], separation))
+    return ranks
 
 
-def _finding(adjusted_p: float, set_p: float) -> Finding:
+def _separation(adjusted_p: float, set_p: float) -> Separation:
     if np.isnan(adjusted_p):
-        return Finding.UNTESTED
+        return Separation.UNTESTED
     rejections = int(adjusted_p < LEVEL) + int(set_p < LEVEL)
-    return (Finding.TIED, Finding.UNCLEAR, Finding.WORSE)[rejections]
+    return (Separation.TIED, Separation.UNCLEAR, Separation.WORSE)[rejections]

@@ -16,12 +16,12 @@ _ROUNDING = 1e-9
 _BOOTSTRAP_DRAWS = 1000
 
 
-class Outcome(NamedTuple):
+class Significance(NamedTuple):
     statistic: float
     p_value: float
 
 
-def diebold_mariano(first: Floats, second: Floats) -> Outcome:
+def diebold_mariano(first: Floats, second: Floats) -> Significance:
     """The two-sided test that two loss series (days,) have one mean. A positive statistic says that `first` is worse.
 
     With d the difference and n the days, the statistic is sqrt(n) mean(d) / s. The long-run variance s^2 is the mean
@@ -30,16 +30,16 @@ def diebold_mariano(first: Floats, second: Floats) -> Outcome:
     """
     n_days = len(first)
     if n_days < MIN_DAYS:
-        return Outcome(math.nan, math.nan)
+        return Significance(math.nan, math.nan)
     difference = first - second
     gap = float(difference.mean())
     rounding = _rounding(first, second)
     if np.ptp(difference) <= rounding:
-        return Outcome(0.0, 1.0) if abs(gap) <= rounding else Outcome(math.copysign(math.inf, gap), 0.0)
+        return Significance(0.0, 1.0) if abs(gap) <= rounding else Significance(math.copysign(math.inf, gap), 0.0)
     n_components = round(0.4 * n_days ** (2 / 3))
     components = dct(difference, norm="ortho")[1 : n_components + 1]
     statistic = math.sqrt(n_days) * gap / max(math.sqrt(np.mean(components**2)), rounding)
-    return Outcome(statistic, float(2 * stdtr(n_components, -abs(statistic))))
+    return Significance(statistic, float(2 * stdtr(n_components, -abs(statistic))))
 
 
 def holm(p_values: Floats) -> Floats:

@@ -1,10 +1,10 @@
 from svito_dist.report.verdict import findings, headline
-from svito_dist.scoring.period import periods
+from svito_dist.scoring.evaluation import evaluations
 from tests.scoring.synthetic import fail, make_results
 
 
 def verdict(results):
-    found = periods(results)
+    found = evaluations(results)
     return " ".join(f"{paragraph.lead} {paragraph.text}" for paragraph in [headline(found[0]), *findings(found)])
 
 

@@ -7,13 +7,13 @@ import numpy as np
 import xarray as xr
 
 from svito_dist.arrays import Bools
-from svito_dist.scoring.comparison import Standing, compare
+from svito_dist.scoring.comparison import Rank, compare
 
 _HEADLINE_EXPOSURE = 2.0
 
 
 @dataclass(frozen=True, eq=False)
-class Period:
+class Evaluation:
     """`forecasts` holds every model and day after `origin`, without the variables that are as wide as the universe.
 
     `common` is the part of it that forecasts are judged on: the compared models, on the days that each of them has.
@@ -52,23 +52,23 @@ class Period:
         return self.forecasts[["portfolio_return", "equal_weight_return"]].sel(model=self.models).fillna(0.0)
 
     @cached_property
-    def by_qlike(self) -> list[Standing]:
+    def by_qlike(self) -> list[Rank]:
         return compare(self.models, self.common["loss"].sel(metric="qlike").values)
 
-    def by_variance(self, exposure: float) -> list[Standing]:
-        """The standings on the realized variance of each model's portfolio at `exposure`."""
+    def by_variance(self, exposure: float) -> list[Rank]:
+        """The ranks on the realized variance of each model's portfolio at `exposure`."""
         return compare(self.models, self.common["risk"].sel(exposure=exposure).values ** 2)
 
 
-def periods(results: xr.Dataset) -> list[Period]:
-    """One period for each origin, the longest first. Loads no weights."""
+def evaluations(results: xr.Dataset) -> list[Evaluation]:
+    """One evaluation for each origin, the longest first. Loads no weights."""
     small = results.drop_dims("asset").compute()
     found = []
     for entry in sorted(results.attrs["origins"], key=lambda entry: entry["origin"]):
         forecasts = small.isel(day=small["day"].values >= np.datetime64(entry["first_day"]))
         qlike, risk = forecasts["loss"].sel(metric="qlike").values, forecasts["risk"].values
         models, days = common_ground(np.isfinite(qlike) & np.isfinite(risk).all(axis=-1))
-        found.append(Period(int(entry["origin"]), forecasts, forecasts.isel(model=models, day=days)))
+        found.append(Evaluation(int(entry["origin"]), forecasts, forecasts.isel(model=models, day=days)))
     return found
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from svito_dist.scoring.period import common_ground, periods
+from svito_dist.scoring.evaluation import common_ground, evaluations
 from tests.scoring.synthetic import make_results
 
 
@@ -30,4 +30,4 @@ def test_common_ground(scored, models, days):
     ("exposures", "headline"), [((1, 1.5, 2, 3), 2), ((1.3, np.inf), 1.3), ((np.inf,), np.inf), ((1.6, 1), 1.6)]
 )
 def test_headline_exposure(exposures, headline):
-    assert periods(make_results(exposures=exposures))[0].headline_exposure == headline
+    assert evaluations(make_results(exposures=exposures))[0].headline_exposure == headline
