@@ -1,5 +1,9 @@
-"""The errors that the package raises on purpose. Each message names the cause and the cure."""
+"""The errors that the package raises on purpose. Each message names the cause and what to do."""
 
+import re
+
+_LONG_MESSAGE = 1000
+_LONGEST_MESSAGE = 3000
 _LONGEST_QUOTE = 80
 
 
@@ -11,8 +15,20 @@ def quoted(value: object) -> str:
     return text if len(text) <= _LONGEST_QUOTE else f"{text[:_LONGEST_QUOTE]}..."
 
 
+def shortened(text: str, limit: int = _LONGEST_QUOTE) -> str:
+    """About `limit` characters at most, with the middle cut out."""
+    return text if len(text) <= limit else f"{text[: limit * 3 // 4]} ... {text[-(limit // 4) :]}"
+
+
 class SvitoError(Exception):
     """Base of every error below. The command line prints it as one message and exits with 2."""
+
+    def __init__(self, message: str = "") -> None:
+        # Any message may quote a user's value, and any value may be huge. This catches what was not `quoted`.
+        if len(message) > _LONG_MESSAGE:
+            message = shortened(message, 10 * _LONGEST_MESSAGE)
+            message = re.sub(r"'[^'\n]{500,}'|\S{500,}", lambda match: shortened(match[0]), message)
+        super().__init__(shortened(message, _LONGEST_MESSAGE))
 
 
 class SettingsError(SvitoError, ValueError):

@@ -1,9 +1,11 @@
 """Read a price file or a DataFrame into PriceRows."""
 
+import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import date
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -49,13 +51,17 @@ def read_prices(source: Source, options: ReadOptions | None = None) -> Iterator[
             yield from _Reader(sheet, options, source.asset, source.day).batches(BATCH_PRICES)
 
 
-def read_frame(frame: pd.DataFrame | pd.Series, options: ReadOptions | None = None) -> PriceRows:
-    """A long or wide DataFrame. Stamps and assets may be in its index, and its columns may be (field, asset) pairs."""
+def read_frame(frame: Any, options: ReadOptions | None = None) -> PriceRows:
+    """A long or wide frame of pandas, polars or Arrow.
+
+    With pandas, stamps and assets may be in the index, and the columns may be (field, asset) pairs.
+    """
     if isinstance(frame, pd.Series):
         frame = frame.to_frame("price" if frame.name is None else frame.name)
-    if frame.empty:
+    sheet = FrameSheet(frame)
+    if sheet.is_empty:
         raise DataError("The DataFrame of prices is empty.")
-    return next(_Reader(FrameSheet(frame), options or ReadOptions(), "asset", None).batches(frame.size * 2))
+    return next(_Reader(sheet, options or ReadOptions(), "asset", None).batches(sys.maxsize))
 
 
 def _nothing(sheet: Sheet) -> PriceRows:

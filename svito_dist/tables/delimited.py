@@ -50,6 +50,8 @@ class DelimitedSheet(Sheet):
         if self._wrapped or (len(lines) >= _HEAD_LINES and not worded and _is_preamble(lines)):
             lines = self._head(_LONG_HEAD_LINES + (options.header_line or 0))
         self.separator = detect_separator(lines, options.separator)
+        if worded and self.separator == " " and any(len(line.split()) == 1 for line in lines[1:]):
+            self.separator = ","  # a list of names, some with spaces in them
         self._line_bytes = sum(map(len, lines)) // max(len(lines), 1) + 1
         rows = [[cell and tidy(cell) for cell in split_line(line, self.separator)] or [""] for line in lines]
         if rows and rows[0][0].lower().startswith("sep="):

@@ -94,7 +94,12 @@ def find_worded_header(rows: Sequence[Row], roles: Sequence[str] = _LIST_ROLES) 
         for index in filled[:1]
         if any(not could_be_ticker(cell) and role_of(cell) != "label" for cell in words[index])
     ]
-    return Header(rows[found[0]], found[0] + 1) if found else Header(None, filled[0] if filled else 0)
+    if not found and len(filled) > 1 and [look_of(rows[index][0]) in _STAMP_LOOKS for index in filled[:2]] == [0, 1]:
+        found = filled
+    if found:
+        return Header(rows[found[0]], found[0] + 1)
+    # Lone cells above a table are its title, but in a list they are entries.
+    return Header(None, filled[0] if len(filled) > sum(map(any, rows[:30])) / 2 else 0)
 
 
 def _data_rows(rows: Sequence[Row]) -> list[int]:

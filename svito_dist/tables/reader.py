@@ -97,7 +97,9 @@ def find_column(name: str, names: Sequence[str], path: str) -> int:
 def distinct(values: pa.Array) -> tuple[pa.Array, np.ndarray]:
     """A column's different values as text, with null as "", and each row's index into them."""
     if not pa.types.is_dictionary(values.type):
-        values = (values.cast(pa.string()) if pa.types.is_null(values.type) else values).dictionary_encode()
+        values = (
+            values.cast(pa.string()) if values.type in (pa.null(), pa.string_view()) else values
+        ).dictionary_encode()
     texts, codes = values.dictionary.cast(pa.string()).fill_null(""), values.indices.cast(pa.int32())
     if codes.null_count:
         texts, codes = pa.concat_arrays([texts, pa.array([""])]), codes.fill_null(len(texts))

@@ -1,9 +1,11 @@
 """Small tables, read whole: sectors, membership and daily matrices."""
 
 import logging
+import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -15,11 +17,11 @@ from svito_dist.tables.cells import is_comment, look_of, stamp_look
 from svito_dist.tables.counted_timestamps import NOT_A_TIME
 from svito_dist.tables.decoding import Encoding
 from svito_dist.tables.delimited import DelimitedSheet
-from svito_dist.tables.files import PathLike, absolute, open_bytes
+from svito_dist.tables.files import absolute, open_bytes
 from svito_dist.tables.numerals import NumberReader
 from svito_dist.tables.reader import BadCell, Sheet
 from svito_dist.tables.timestamps import StampReader
-from svito_dist.tables.typed import ParquetSheet, as_text
+from svito_dist.tables.typed import FrameSheet, ParquetSheet, as_text, is_frame
 from svito_dist.tables.vocabulary import meaning_of
 
 log = logging.getLogger(__name__)
@@ -41,6 +43,10 @@ class TextTable:
     separator: str
     encoding: Encoding
     options: TextOptions
+    unit: str = "line"
+
+    def where(self, row: int) -> str:
+        return f"{self.path}, {self.unit} {self.lines[row]}"
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -106,20 +112,31 @@ class TextTable:
         try:
             yield
         except BadCell as error:
-            raise DataError(f"{self.path}, line {self.lines[error.row // per_row]}: {error}") from None
+            raise DataError(f"{self.where(error.row // per_row)}: {error}") from None
 
 
 @contextmanager
-def open_sheet(path: str, options: TextOptions, *, worded: bool = False) -> Iterator[Sheet]:
+def open_sheet(source: Any, options: TextOptions, *, worded: bool = False, what: str = "DataFrame") -> Iterator[Sheet]:
+    if is_frame(source):
+        yield FrameSheet(source, f"The {what}")
+        return
+    if not isinstance(source, str | os.PathLike):
+        raise DataError(f"The {what} must be a file's path or a DataFrame, and not a {type(source).__name__}.")
+    path = absolute(source)
     with open_bytes(path) as (stream, is_parquet):
         yield ParquetSheet(path, stream) if is_parquet else DelimitedSheet(path, options, worded=worded)
 
 
-def read_table(path: PathLike, options: TextOptions | None = None, *, worded: bool = False) -> TextTable:
-    """`worded` is for tables that may hold only words, so that just its names can set a header apart."""
+def read_table(
+    source: Any, options: TextOptions | None = None, *, worded: bool = False, what: str = "table"
+) -> TextTable:
+    """A file, or a frame of pandas, polars or Arrow, which messages call `what`. A pandas index comes first.
+
+    `worded` is for tables that may hold only words, so that just its names can set a header apart.
+    """
     options = options or TextOptions()
     rows, lines = [], []
-    with open_sheet(absolute(path), options, worded=worded) as sheet:
+    with open_sheet(source, options, worded=worded, what=what) as sheet:
         header = list(sheet.names) if sheet.has_header else None
         for block in sheet.blocks(range(len(sheet.names)), _BLOCK_ROWS) if sheet.names else ():
             for note in block.notes:
@@ -137,4 +154,6 @@ def read_table(path: PathLike, options: TextOptions | None = None, *, worded: bo
     if width < len(sheet.names):
         rows = [row[:width] for row in rows]
     names = sheet.names[:width] if sheet.has_header else None
-    return TextTable(sheet.path, names, rows, lines, width, sheet.form, sheet.separator, sheet.encoding, options)
+    return TextTable(
+        sheet.path, names, rows, lines, width, sheet.form, sheet.separator, sheet.encoding, options, sheet.unit
+    )

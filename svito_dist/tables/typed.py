@@ -4,7 +4,7 @@ import io
 import re
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
-from typing import IO
+from typing import IO, Any
 
 import pandas as pd
 import pyarrow as pa
@@ -54,7 +54,7 @@ class ParquetSheet(TypedSheet):
         schema = self._file.schema_arrow
         super().__init__(schema.types)
         self._stored_names = schema.names
-        self.names = tuple("" if name.startswith("__index_level_") else tidy(name) for name in self._stored_names)
+        self.names = _tidy_names(schema.names)
         if len(set(self._stored_names)) < len(self.names):
             twice = next(name for name in self._stored_names if self._stored_names.count(name) > 1)
             raise DataError(f"{path} has two columns named '{twice}'. Remove or rename one.")
@@ -81,22 +81,31 @@ class ParquetSheet(TypedSheet):
 
 class FrameSheet(TypedSheet):
     form = "DataFrame"
-    path = "The DataFrame"
 
-    def __init__(self, frame: pd.DataFrame) -> None:
+    def __init__(self, frame: Any, path: str = "The DataFrame") -> None:
+        """`frame` is anything that `is_frame`, and `path` is what messages call it."""
+        self.path = path
+        if isinstance(frame, pd.DataFrame | pd.Series):
+            self._take_pandas(pd.DataFrame(frame))
+        else:
+            table = arrow_table(frame)
+            self._arrays = [values.combine_chunks() for values in table.columns]
+            self.names = _tidy_names(table.column_names)
+        self._n_rows = len(self._arrays[0]) if self._arrays else 0
+        self.is_empty = not self._n_rows
+        super().__init__([values.type for values in self._arrays])
+
+    def _take_pandas(self, frame: pd.DataFrame) -> None:
         levels = [] if isinstance(frame.index, pd.RangeIndex) else range(frame.index.nlevels)
         self._arrays = [_to_arrow(frame.index.get_level_values(level)) for level in levels]
         self._arrays += [_to_arrow(values) for _, values in frame.items()]
-        self._n_rows, self.is_empty = len(frame), frame.empty
-        super().__init__([values.type for values in self._arrays])
-
         index = ["" if frame.index.names[level] is None else str(frame.index.names[level]) for level in levels]
         labels = [
             [tidy(str(name)) for name in frame.columns.get_level_values(level)]
             for level in range(frame.columns.nlevels)
         ]
         if len(labels) > 2:
-            raise DataError("The DataFrame's columns have more than two levels. Keep those of the field and the asset.")
+            raise DataError(f"{self.path} has more than two levels of columns. Keep those of the field and the asset.")
         labels.sort(key=lambda names: -sum(role_of(name) != "" for name in names))
         self.names = (*index, *labels[0])
         if len(labels) == 2:
@@ -106,11 +115,35 @@ class FrameSheet(TypedSheet):
 
     def blocks(self, columns: Sequence[int], max_rows: int) -> Iterator[Block]:
         for start in range(0, self._n_rows, max_rows):
-            arrays = {column: self._arrays[column].slice(start, max_rows) for column in columns}
-            yield Block(arrays, min(max_rows, self._n_rows - start), start + 1)
+            n_rows = min(max_rows, self._n_rows - start)
+            arrays = {column: self._arrays[column].slice(start, n_rows) for column in columns}
+            yield Block(arrays, n_rows, start + 1)
 
     def _first_rows(self, column: int) -> pa.Array:
         return self._arrays[column].slice(0, _SAMPLE_ROWS)
+
+
+def is_frame(value: object) -> bool:
+    """Whether `value` is a table or a column in memory: of pandas, polars, Arrow, or whatever else exports Arrow."""
+    return (
+        isinstance(value, pd.DataFrame | pd.Series)
+        or hasattr(value, "__arrow_c_stream__")
+        or hasattr(value, "collect_schema")  # a lazy frame of polars
+    )
+
+
+def arrow_table(frame: Any) -> pa.Table:
+    """A frame that is not pandas', without a copy where its library allows."""
+    if not hasattr(frame, "__arrow_c_stream__"):
+        frame = frame.collect()
+    # Polars streams text as views, which few of Arrow's functions take.
+    content = frame.to_arrow() if hasattr(frame, "to_arrow") else frame
+    is_column = isinstance(content, pa.Array | pa.ChunkedArray)
+    return pa.table({getattr(frame, "name", ""): content} if is_column else content)
+
+
+def _tidy_names(names: Sequence[str]) -> tuple[str, ...]:
+    return tuple("" if name.startswith("__index_level_") else tidy(name) for name in names)
 
 
 def _buffered(stream: IO[bytes]) -> IO[bytes] | pa.BufferReader:
