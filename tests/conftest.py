@@ -3,8 +3,9 @@
 from pathlib import Path
 
 import pytest
-from distributed import Client, LocalCluster
 from threadpoolctl import threadpool_limits
+
+from svito_dist.engine.executor import InProcessExecutor, using
 
 SHARED_DATA = Path(__file__).parents[2] / "shared" / "data"
 
@@ -22,8 +23,17 @@ def shared_data():
     return SHARED_DATA
 
 
+@pytest.fixture(scope="module")
+def in_process():
+    """Library calls that name no cluster run in this process, whatever their size."""
+    with using(InProcessExecutor()):
+        yield
+
+
 @pytest.fixture(scope="session")
 def _cluster():
+    from distributed import LocalCluster
+
     with LocalCluster(
         n_workers=2,
         threads_per_worker=1,
@@ -37,5 +47,7 @@ def _cluster():
 @pytest.fixture(scope="module")
 def client(_cluster):
     """The current client, on one cluster for the whole run, so that library calls start none of their own."""
+    from distributed import Client
+
     with Client(_cluster) as client:
         yield client

@@ -10,7 +10,7 @@ import svito_dist as sv
 from backtests.benchmarks.market import Market
 from backtests.benchmarks.measure import GIB, require_agreement, svito, watched
 from svito_dist.config.compute import Compute
-from svito_dist.engine.cluster.connect import connect
+from svito_dist.engine.executor import open_executor
 
 _DENSE_DAYS = 40
 
@@ -34,7 +34,7 @@ def dense_cube(market: Market) -> None:
     usage = market.build("dense.zarr", "--dense", "--end", last, "--workers", 2)
     path = market.folder / "dense.zarr"
     print(f"Written: {_DENSE_DAYS} days of {market.assets} assets, {_bytes(path) / GIB:.2f} GiB, in {usage}")
-    with connect(Compute(workers=2)), watched() as usage:
+    with open_executor(Compute(workers=2)), watched() as usage:
         mean = xr.open_zarr(path, consolidated=False)["covariance"].mean("day").values
     print(f"Its mean over days: {usage}")
     roots = sv.open_cube(path)["root"].values.reshape(-1, market.assets)

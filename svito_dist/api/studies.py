@@ -12,7 +12,7 @@ from svito_dist.backtesting.model_specs import check_history, model_specs
 from svito_dist.config.backtest import BacktestSettings, CommonSettings
 from svito_dist.config.reading import ReadOptions
 from svito_dist.config.simulation import SimulateSettings
-from svito_dist.engine.cluster.connect import connect
+from svito_dist.engine.executor import open_executor
 from svito_dist.errors import DataError, SettingsError
 from svito_dist.pipelines.cube.build import build_cube
 from svito_dist.pipelines.importing import import_matrices
@@ -35,7 +35,7 @@ def run_stages(stages: Stages) -> xr.Dataset:
     testing = tables["backtest"]
     cube = testing.pop("cube", str(out / "cube.zarr"))
 
-    with connect(stages.compute):
+    with open_executor(stages.compute):
         if "simulate" in tables:
             market = simulate(**{"out": str(out / "market"), **tables["simulate"]})
             sectors = market / "sectors.csv"

@@ -13,7 +13,7 @@ _GROUP = "Where it runs"
 class Compute(Settings):
     """With nothing set: the caller's Dask client, or else an embedded cluster with a worker a core."""
 
-    workers: int | None = setting(None, "Size of the local cluster. Default: one a core.", "N", _GROUP, ge=1, le=1024)
+    workers: int | None = setting(None, "Size of the local cluster. Default: one a core.", "N", _GROUP, ge=0, le=1024)
     scheduler: str | None = setting(None, "A running Dask scheduler.", "ADDRESS", _GROUP)
     cluster: Path | None = setting(None, "A cluster file, as in cluster/.", "FILE", _GROUP)
     performance_report: Path | None = setting(None, "Write Dask's performance report here.", "FILE", _GROUP)
@@ -34,6 +34,8 @@ class Compute(Settings):
     def _one_cluster(self) -> Self:
         if len(chosen := self._choices()) > 1:
             raise ValueError(f"{' and '.join(chosen)} each choose a cluster. Give only one of them.")
+        if self.workers == 0 and self.performance_report is not None:
+            raise ValueError("A performance report is Dask's, and workers = 0 runs without Dask. Drop one of them.")
         return self
 
 

@@ -3,15 +3,10 @@
 import math
 import time
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
-
-from distributed import Worker, get_worker
-from distributed.core import Status
-
-from svito_dist.engine.cluster.board import TOPIC
 
 _SECONDS_BETWEEN_REPORTS = 0.25
 
@@ -20,17 +15,21 @@ class Abandoned(BaseException):
     """Ends a task whose run is over. Like KeyboardInterrupt, it passes through `except Exception`."""
 
 
-class _Reporter:
-    """Sends one task's running totals to the scheduler's board."""
+class Reporter:
+    """Sends one job's running totals to whoever keeps its stage's progress."""
 
-    def __init__(self, worker: Worker, run: str, job: int) -> None:
-        self._worker = worker
-        self._key = worker.get_current_task()
-        self._job = job
+    def __init__(
+        self,
+        job: int,
+        size: int,
+        send: Callable[[dict[str, Any]], None],
+        is_abandoned: Callable[[], bool] = lambda: False,
+    ) -> None:
+        self._job, self._send = job, send
         self._models: defaultdict[str, Counter[str]] = defaultdict(Counter)
         self._sent_at = -math.inf
-        self.run = run
-        self.done = 0
+        self.is_abandoned = is_abandoned
+        self.size, self.done = size, 0
 
     def add(self, n: int, models: Mapping[str, Mapping[str, Any]]) -> None:
         self.done += int(n)
@@ -44,18 +43,10 @@ class _Reporter:
 
     def send(self, *, first: bool = False) -> None:
         models = {name: dict(totals) for name, totals in self._models.items()}
-        report = {"run": self.run, "job": self._job, "first": first, "done": self.done, "models": models}
-        self._worker.log_event(TOPIC, report)
-
-    def is_abandoned(self) -> bool:
-        # Dask cannot interrupt a running task. It marks it as cancelled, also when the task's client has died.
-        task = self._worker.state.tasks.get(self._key)
-        closing = self._worker.status in (Status.closing, Status.closed, Status.failed)
-        return closing or task is None or task.state == "cancelled"
+        self._send({"job": self._job, "first": first, "done": self.done, "models": models})
 
 
-_current: ContextVar[_Reporter | None] = ContextVar("reporter", default=None)
-_running: set[_Reporter] = set()
+_current: ContextVar[Reporter | None] = ContextVar("reporter", default=None)
 
 
 def advance(n: int = 1, *, models: Mapping[str, Mapping[str, Any]] | None = None) -> None:
@@ -76,22 +67,14 @@ def raise_if_cancelled() -> None:
 
 
 @contextmanager
-def reporting(run: str, job: int, size: int) -> Iterator[None]:
-    """Around a task on its worker: report its start, what `advance` is told, and `size` units at its end."""
-    reporter = _Reporter(get_worker(), run, job)
+def reporting(reporter: Reporter) -> Iterator[None]:
+    """Around a task: report its start, what `advance` is told, and its whole size at its end."""
     token = _current.set(reporter)
-    _running.add(reporter)
     try:
         raise_if_cancelled()
         reporter.send(first=True)
         yield
-        reporter.done = size
+        reporter.done = reporter.size
         reporter.send()
     finally:
-        _running.discard(reporter)
         _current.reset(token)
-
-
-def count_stragglers(run: str | None) -> int:
-    """On a worker: how many tasks are running that are abandoned, or belong to `run`."""
-    return sum(reporter.run == run or reporter.is_abandoned() for reporter in tuple(_running))

@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from distributed import Client
 
 from svito_dist.arrays import Floats
 from svito_dist.config.base import fingerprint
@@ -24,10 +23,8 @@ from svito_dist.cube.importing.roots import Checked, check_matrix, signed_root
 from svito_dist.cube.importing.survey import Finding, Plan, plan_days
 from svito_dist.cube.view import open_cube
 from svito_dist.cube.writer import CubeWriter
-from svito_dist.engine.cluster.connect import connect
-from svito_dist.engine.cluster.preflight import check_cluster, worker_slots
+from svito_dist.engine.executor import Executor, Job, open_executor
 from svito_dist.engine.progress import advance, raise_if_cancelled
-from svito_dist.engine.tasks import Job, run_tasks
 from svito_dist.errors import StoreError
 from svito_dist.prices.sectors import read_sectors
 from svito_dist.storage.location import Location
@@ -68,7 +65,8 @@ def import_matrices(
     CubeWriter.scratch_of(location)  # Refuses a foreign folder before the lock is put in it.
     with locked(location), ExitStack() as stack:
         # Started on first use, so that a mistake in a table costs no cluster.
-        run = _Run(cache(lambda: stack.enter_context(connect(compute))), labelled, chosen)
+        seconds = len(labelled.stack) * (0.01 + 1e-9 * len(labelled.assets) ** 3)
+        run = _Run(cache(lambda: stack.enter_context(open_executor(compute, seconds=seconds))), labelled, chosen)
         plan = plan_days(labelled, run.survey(), chosen)
         notes = list(plan.notes)
         if sectors is not None and (missing := [asset for asset in labelled.assets if not sectors.get(asset)]):
@@ -126,7 +124,7 @@ class _Batch:
 
 @dataclass(frozen=True)
 class _Run:
-    client: Callable[[], Client]
+    executor: Callable[[], Executor]
     labelled: Labelled
     settings: ImportSettings
 
@@ -135,7 +133,7 @@ class _Run:
         if isinstance(self.labelled.stack, HeldStack):
             return _survey(self._batch(rows))
         inputs = [self.labelled.location] if self.labelled.location else []
-        check_cluster(self.client(), locations=inputs, memory=self._task_memory)
+        self.executor().check(locations=inputs, memory=self._task_memory)
         found = self._map("check", _survey, [Job((self._batch(run),), len(run)) for run in self._runs(rows)])
         return [finding for findings in found for finding in findings]
 
@@ -144,7 +142,7 @@ class _Run:
         n_days, n_assets = plan.returns.shape
         copies = 2 if writer.will_be_dense(n_days, n_assets) else 1
         disk = copies * self._day_bytes * (n_days - len(writer.stored()))
-        check_cluster(self.client(), locations=[], memory=self._task_memory, disk=disk, output=writer.location)
+        self.executor().check(locations=[], memory=self._task_memory, disk=disk, output=writer.location)
         writer = writer.arrange(plan.days, self.labelled.assets, n_assets)
 
         kept = [index for index, digest in writer.stored().items() if digest == plan.digests[index]]
@@ -164,15 +162,14 @@ class _Run:
         return _Batch(self.labelled.stack.take(rows), names, self.labelled.assets, self.settings)
 
     def _runs(self, days: Sequence[int]) -> list[list[int]]:
-        shared_out = math.ceil(len(days) / (_TASKS_A_SLOT * worker_slots(self.client())))
+        shared_out = math.ceil(len(days) / (_TASKS_A_SLOT * self.executor().slots))
         size = max(1, min(shared_out, _TASK_BYTES // self._day_bytes))
         return [list(days[start : start + size]) for start in range(0, len(days), size)]
 
     def _map(self, stage: str, function: Callable[..., Any], jobs: Sequence[Job]) -> list[Any]:
         """The results in the jobs' order."""
         token = fingerprint(self.labelled.source, self.settings.identity())
-        results = dict(run_tasks(self.client(), stage, function, jobs, token=token))
-        return [results[index] for index in range(len(jobs))]
+        return self.executor().map(stage, function, jobs, token=token)
 
     @property
     def _day_bytes(self) -> int:

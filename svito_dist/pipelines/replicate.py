@@ -11,10 +11,8 @@ import pandas as pd
 from svito_dist.config.base import fingerprint
 from svito_dist.config.compute import Compute
 from svito_dist.config.replication import ReplicateSettings
-from svito_dist.engine.cluster.connect import connect
-from svito_dist.engine.cluster.preflight import check_cluster
+from svito_dist.engine.executor import Job, open_executor
 from svito_dist.engine.progress import raise_if_cancelled
-from svito_dist.engine.tasks import Job, run_tasks
 from svito_dist.pipelines.output import Output
 from svito_dist.report.replication import replication_page
 from svito_dist.simulation import published
@@ -73,12 +71,12 @@ def _all_errors(output: Output, settings: ReplicateSettings, compute: Compute) -
     if len(missing) < len(paths):
         log.info("%d of %d simulated paths are already done.", len(paths) - len(missing), len(paths))
     if missing:
-        with connect(compute) as client:
+        with open_executor(compute) as executor:
             memory = 8 * settings.assets * (settings.assets * (settings.days[-1] + 30) + 10 * settings.bars[-1])
-            check_cluster(client, locations=[records.parent], memory=memory)
+            executor.check(locations=[records.parent], memory=memory)
             output.begin()
             jobs = [Job((records, settings, *paths[index], token), settings.days[-1]) for index in missing]
-            for job, errors in run_tasks(client, "replicate", _run_path, jobs, token=token):
+            for job, errors in executor.run("replicate", _run_path, jobs, token=token):
                 found[missing[job]] = errors
     return pd.concat([pd.DataFrame(errors).assign(bars=bars) for (bars, _), errors in zip(paths, found, strict=True)])
 

@@ -8,10 +8,8 @@ from typing import Any
 from svito_dist.config.base import fingerprint
 from svito_dist.config.compute import Compute
 from svito_dist.config.simulation import SimulateSettings
-from svito_dist.engine.cluster.connect import connect
-from svito_dist.engine.cluster.preflight import check_cluster, worker_slots
+from svito_dist.engine.executor import Job, open_executor
 from svito_dist.engine.progress import advance, raise_if_cancelled
-from svito_dist.engine.tasks import Job, run_tasks
 from svito_dist.errors import StoreError
 from svito_dist.pipelines.output import Output
 from svito_dist.simulation.observed import NEVER, Market, asset_names, listed_days, make_market, observed_log_prices
@@ -59,13 +57,13 @@ def simulate(
         if not missing:
             _describe_market(output, market, settings)
         else:
-            with connect(compute) as client:
-                size = settings.assets * (settings.bars + 1)
+            size = settings.assets * (settings.bars + 1)
+            with open_executor(compute, seconds=len(missing) * (0.01 + 1e-6 * size)) as executor:
                 disk = _DISK_A_PRICE * size * len(missing)
-                check_cluster(client, locations=[folder], memory=_MEMORY_A_PRICE * size, disk=disk, output=folder)
+                executor.check(locations=[folder], memory=_MEMORY_A_PRICE * size, disk=disk, output=folder)
                 _describe_market(output, market, settings)
-                jobs = _jobs(folder / "prices", settings, days, missing, worker_slots(client))
-                for _ in run_tasks(client, "simulate", _write_days, jobs, token=fingerprint(str(folder), identity)):
+                jobs = _jobs(folder / "prices", settings, days, missing, executor.slots)
+                for _ in executor.run("simulate", _write_days, jobs, token=fingerprint(str(folder), identity)):
                     pass
     log.info(
         "Simulated the %s market in %s: %d assets, %d bars, %d days from %s to %s (%d were there already).",

@@ -85,6 +85,10 @@ class Location:
         except ImportError:
             raise StoreError(f"{self} needs the S3 extra: pip install 'svito-dist[s3]'.") from None
 
+    def existing_folder(self) -> "Location":
+        """Of a local path: itself, or the nearest folder above it that exists."""
+        return Location(str(next(path for path in (Path(self.path), *Path(self.path).parents) if path.is_dir())))
+
     def read_bytes(self, start: int | None = None, stop: int | None = None) -> bytes:
         """The whole file, or its bytes start..stop-1."""
         with self._explaining("read"):

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from svito_dist.engine.cluster.executor import DaskExecutor
 from svito_dist.models.registry import MODELS
-from svito_dist.pipelines.backtest import run as running
 from svito_dist.pipelines.backtest import sizing
 from tests.backtesting.cubes import assert_same, churn, run, write_cube
 from tests.models.market import random_days
@@ -46,7 +46,7 @@ def test_changing_everything_from_a_day_on_changes_no_weight_through_that_day(ba
 
 @pytest.mark.parametrize(("slots", "cached"), [(1, 1), (12, 3)])
 def test_tasks_and_cache_do_not_matter(cube, baseline, tmp_path, monkeypatch, slots, cached):
-    monkeypatch.setattr(running, "worker_slots", lambda client: slots)
+    monkeypatch.setattr(DaskExecutor, "slots", slots)
     monkeypatch.setattr(sizing, "_SHORTEST_RUN", 1)
     monkeypatch.setattr(sizing, "cached_days", lambda *_: cached)
     assert_same(run(cube, tmp_path, models=EVERY_MODEL), baseline, 1e-6)

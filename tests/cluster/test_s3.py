@@ -5,7 +5,7 @@ import logging
 import pytest
 
 from svito_dist.config.compute import Compute
-from svito_dist.engine.cluster.connect import connect
+from svito_dist.engine.executor import open_executor
 from tests.faults.study import Study, svito
 from tests.storage.s3 import SECRET
 
@@ -17,7 +17,7 @@ def test_a_study_and_its_extension_on_s3(s3_bucket, caplog, tmp_path):
     # Very small, since moto takes milliseconds over each request.
     study = Study(tmp_path, days=4, backtest=("--origins", 2, "--min-history", 1, "--models", "previous"))
     prices, cube, results = s3_bucket / "prices", s3_bucket / "cube.zarr", s3_bucket / "study"
-    with connect(Compute(workers=1)):
+    with open_executor(Compute(workers=1)):
         study.build_cube()
         study.run_backtest()
         files = sorted(study.prices.iterdir())

@@ -40,17 +40,16 @@ PartitionName=main Nodes=node Default=YES MaxTime=INFINITE State=UP
 
 NEEDS_TWO_JOBS = """
 import os, pathlib, sys, time
-from svito_dist.engine.cluster.connect import connect
 from svito_dist.config.compute import Compute
-from svito_dist.engine.tasks import Job, run_tasks
+from svito_dist.engine.executor import Job, open_executor
 
 def meet(folder):
     (folder / f"job-{os.environ['SLURM_JOB_ID']}").touch()
     while len(list(folder.glob("job-*"))) < 2:
         time.sleep(0.05)
 
-with connect(Compute(cluster=sys.argv[1])) as client:
-    list(run_tasks(client, "meeting", meet, [Job((pathlib.Path.cwd(),))] * 8, token="t"))
+with open_executor(Compute(cluster=sys.argv[1])) as executor:
+    list(executor.run("meeting", meet, [Job((pathlib.Path.cwd(),))] * 8, token="t"))
 """
 
 

@@ -12,7 +12,7 @@ from pathlib import Path
 import psutil
 
 import svito_dist
-from svito_dist.engine.cluster.hosting import WORKER_FLAGS
+from svito_dist.engine.cluster.remote_workers import WORKER_FLAGS
 
 SVITO = [sys.executable, "-m", "svito_dist"]
 SCHEDULER = [sys.executable, "-m", "distributed.cli.dask_scheduler", "--dashboard-address", "127.0.0.1:0"]

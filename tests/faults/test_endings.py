@@ -8,17 +8,15 @@ import pytest
 
 from svito_dist.config.compute import Compute
 from svito_dist.engine.cluster import stragglers
-from svito_dist.engine.cluster.connect import connect
-from svito_dist.engine.tasks import Job, run_tasks
+from svito_dist.engine.executor import Job, open_executor
 from svito_dist.errors import ClusterError
 from tests.faults.processes import is_alive, wait_until
 
 ENDLESS = """
 import pathlib, sys, time
-from svito_dist.engine.cluster.connect import connect
 from svito_dist.config.compute import Compute
 from svito_dist.engine.progress import advance
-from svito_dist.engine.tasks import Job, run_tasks
+from svito_dist.engine.executor import Job, open_executor
 from svito_dist.errors import SvitoError
 
 def write_for_ever(folder):
@@ -33,8 +31,8 @@ def write_for_ever(folder):
 
 compute = Compute(scheduler=sys.argv[1]) if sys.argv[1:] else Compute(workers=1)
 try:
-    with connect(compute) as client:
-        list(run_tasks(client, "endless", write_for_ever, [Job((pathlib.Path.cwd(),))], token="t"))
+    with open_executor(compute) as executor:
+        list(executor.run("endless", write_for_ever, [Job((pathlib.Path.cwd(),))], token="t"))
 except KeyboardInterrupt:
     sys.exit(130)
 except SvitoError as error:
@@ -78,7 +76,7 @@ def test_the_task_of_a_killed_client_has_stopped_before_the_next_run_begins(comm
     _, address = commands.scheduler()
     commands.worker(address)
     start_endless(commands, address).kill()
-    with connect(Compute(scheduler=address)):
+    with open_executor(Compute(scheduler=address)):
         assert (commands.folder / "stopped").exists()
 
 
@@ -93,8 +91,11 @@ def test_a_scheduler_that_hangs_counts_as_lost(commands):
 
 @pytest.mark.faults
 def test_a_task_that_kills_every_worker_is_given_up_on():
-    with connect(Compute(workers=1)) as client, pytest.raises(ClusterError, match=r"Workers keep dying.*memory"):
-        list(run_tasks(client, "fatal", lambda: os.kill(os.getpid(), signal.SIGKILL), [Job(())], token="t"))
+    with (
+        open_executor(Compute(workers=1)) as executor,
+        pytest.raises(ClusterError, match=r"Workers keep dying.*memory"),
+    ):
+        list(executor.run("fatal", lambda: os.kill(os.getpid(), signal.SIGKILL), [Job(())], token="t"))
 
 
 @pytest.mark.faults
@@ -106,4 +107,4 @@ def test_a_process_without_the_package_is_named(commands, lacking):
     _, address = commands.scheduler(env=environments.get("scheduler"))
     commands.worker(address, env=environments.get("worker"))
     with pytest.raises(ClusterError, match=f"The {lacking} .*cannot load svito_dist"):
-        connect(Compute(scheduler=address)).__enter__()
+        open_executor(Compute(scheduler=address)).__enter__()

@@ -3,14 +3,20 @@
 import pickle
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import cloudpickle
-from distributed import Reschedule
+from distributed import Reschedule, get_worker
 
-from svito_dist.engine.progress import Abandoned, reporting
+from svito_dist.engine.cluster import internals
+from svito_dist.engine.progress import Abandoned, Reporter, reporting
 from svito_dist.errors import ClusterError, SettingsError, SvitoError
 from svito_dist.version import __version__
+
+TOPIC = "svito"
+
+_running: dict[Reporter, str] = {}  # On a worker: its tasks, and the run that each belongs to.
 
 
 @dataclass(frozen=True)
@@ -55,9 +61,17 @@ class Packer:
 
 def execute(call: Call) -> Any:
     """On a worker: the call's result, or a Refusal."""
+    worker = get_worker()
+    reporter = Reporter(
+        call.job,
+        call.size,
+        lambda report: worker.log_event(TOPIC, {"run": call.run, **report}),
+        partial(internals.is_abandoned, worker, worker.get_current_task()),
+    )
+    _running[reporter] = call.run
     try:
         function, *arguments = _unpack(call)
-        with reporting(call.run, call.job, call.size):
+        with reporting(reporter):
             return function(*arguments)
     except SvitoError as error:
         return Refusal(error)
@@ -66,6 +80,13 @@ def execute(call: Call) -> Any:
     except Abandoned:
         # Dask drops a cancelled task, and gives one whose worker is closing to another worker.
         raise Reschedule from None
+    finally:
+        del _running[reporter]
+
+
+def count_stragglers(run: str | None) -> int:
+    """On a worker: how many tasks are running that are abandoned, or belong to `run`."""
+    return sum(its_run == run or reporter.is_abandoned() for reporter, its_run in _running.copy().items())
 
 
 def _unpack(call: Call) -> list[Any]:

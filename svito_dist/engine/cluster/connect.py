@@ -17,9 +17,9 @@ from distributed import Client, Security, performance_report
 from distributed.versions import VersionMismatchWarning
 
 from svito_dist.config.compute import Compute
-from svito_dist.engine.cluster.board import install_board
-from svito_dist.engine.cluster.contact import TRAITS, Traits, contact
+from svito_dist.engine.cluster.dashboard import install_study_page
 from svito_dist.engine.cluster.embedded import dask_logging_is_configured, embedded_cluster
+from svito_dist.engine.cluster.executor import DaskExecutor
 from svito_dist.engine.cluster.files import (
     ClusterFile,
     KubernetesFile,
@@ -29,7 +29,8 @@ from svito_dist.engine.cluster.files import (
     SshFile,
     read_cluster_file,
 )
-from svito_dist.engine.cluster.hosting import host_of, warn_if_dashboard_is_open, warn_if_unencrypted
+from svito_dist.engine.cluster.remote_workers import host_of, warn_if_dashboard_is_open, warn_if_unencrypted
+from svito_dist.engine.cluster.rpc import TRAITS, Traits, scheduler_errors
 from svito_dist.engine.cluster.stragglers import await_stragglers
 from svito_dist.errors import ClusterError, SettingsError
 
@@ -41,26 +42,26 @@ _DASK_LOGGERS = ("distributed", "distributed.client", "distributed.gc", "tornado
 
 
 @contextmanager
-def connect(compute: Compute) -> Iterator[Client]:
-    """The client that `compute` asks for, or the caller's own if it asks for none. What is started here ends here."""
+def connect(compute: Compute) -> Iterator[DaskExecutor]:
+    """The cluster that `compute` asks for, or the caller's own if it asks for none. What is started here ends here."""
     report = compute.performance_report and _writable(compute.performance_report)
     with ExitStack() as stack:
-        client = None if compute.names_a_cluster else _current_client()
+        client = None if compute.names_a_cluster else current_client()
         if client is None:
             file = _description(compute)
             stack.enter_context(_termination_unwinds())
             stack.enter_context(_dask_logs_silenced())
             client = _open(file, stack)
             log.info("Dashboard: %s", client.dashboard_link)
-        install_board(client)
+        install_study_page(client)
         # Before the caller touches its output, where a task of a dead client may be about to write.
         await_stragglers(client, _STRAGGLER_SECONDS)
         if report:
             stack.enter_context(_profiled(client, report))
-        yield client
+        yield DaskExecutor(client)
 
 
-def _current_client() -> Client | None:
+def current_client() -> Client | None:
     try:
         client = Client.current()
     except ValueError:
@@ -128,10 +129,10 @@ def _dial(file: SchedulerFile) -> Client:
     try:
         client = _client(address, security=security, timeout=_CONNECT_SECONDS)
     except OSError as error:
-        cure = "accepts this certificate" if encrypted else "does not ask for TLS"
+        hint = "accepts this certificate" if encrypted else "does not ask for TLS"
         raise ClusterError(
             f"Cannot connect to the scheduler at {address}: {_first_cause(error)}. "
-            f"Check that `dask scheduler` runs at that address, and {cure}."
+            f"Check that `dask scheduler` runs at that address, and {hint}."
         ) from None
     if not encrypted:
         warn_if_unencrypted(host_of(address))
@@ -169,7 +170,7 @@ def _writable(file: Path) -> Path:
 def _profiled(client: Client, file: Path) -> Iterator[None]:
     """Dask's performance report, in one file that works offline. A run that fails writes none."""
     report = performance_report(str(file), mode="inline")
-    with contact(client):
+    with scheduler_errors(client):
         client.sync(report.__aenter__)
     yield
     try:

@@ -28,6 +28,8 @@ WORKER_ENVIRONMENT = {
     "MALLOC_MMAP_THRESHOLD_": str(32 << 20),
 }
 
+_SET_BY_DASK = ("PYTHONHASHSEED", "__DASK_PARENT_PID")
+
 # A task's arrays cannot spill and its result is tiny, so a paused worker would have nothing to free and never wake.
 WORKER_CONFIG = {
     "distributed.worker.memory.target": False,
@@ -87,7 +89,7 @@ def any_dashboard_port() -> Iterator[None]:
 def _worker_environment() -> Iterator[None]:
     """Workers, restarted ones too, inherit this process's environment. Dask also adds to it, and never cleans up."""
     quiet = {} if dask_logging_is_configured() else {"DASK_DISTRIBUTED__LOGGING__DISTRIBUTED": "critical"}
-    names = {*WORKER_ENVIRONMENT, *quiet, *dask.config.get("distributed.nanny.pre-spawn-environ"), "PYTHONHASHSEED"}
+    names = {*WORKER_ENVIRONMENT, *quiet, *dask.config.get("distributed.nanny.pre-spawn-environ"), *_SET_BY_DASK}
     before = {name: os.environ.get(name) for name in names}
     os.environ.update(WORKER_ENVIRONMENT | quiet)
     try:

@@ -9,8 +9,9 @@ from contextlib import contextmanager
 
 from dask_jobqueue import SLURMCluster
 
+from svito_dist.engine.cluster import internals
 from svito_dist.engine.cluster.files import SlurmFile
-from svito_dist.engine.cluster.hosting import (
+from svito_dist.engine.cluster.remote_workers import (
     WORKER_FLAGS,
     own_address_flag,
     scheduler_options,
@@ -63,7 +64,7 @@ def slurm_cluster(file: SlurmFile) -> Iterator[SLURMCluster]:
         _try_job(cluster.job_script())
         # Tasks run for minutes, so any that waits is worth a worker.
         cluster.adapt(minimum=file.min_workers, maximum=file.max_workers, target_duration="100ms", wait_count=30)
-        replacing = asyncio.run_coroutine_threadsafe(_replace_lost_jobs(cluster), cluster.loop.asyncio_loop)  # type: ignore[union-attr]
+        replacing = internals.on_event_loop(cluster, _replace_lost_jobs(cluster))
         try:
             yield cluster
         finally:
@@ -89,5 +90,5 @@ async def _replace_lost_jobs(cluster: SLURMCluster) -> None:
     """Dask forgets a job whose worker is lost, but submits another only when the wanted number changes."""
     while True:
         await asyncio.sleep(_REPLACE_SECONDS)
-        if len(cluster.workers) < len(cluster.worker_spec):
-            cluster.scale(jobs=len(cluster.worker_spec))
+        if wanted := internals.lacks_workers(cluster):
+            cluster.scale(jobs=wanted)

@@ -15,7 +15,7 @@ from contextlib import AsyncExitStack, contextmanager, suppress
 from distributed import Scheduler, SpecCluster
 
 from svito_dist.engine.cluster.files import SshFile
-from svito_dist.engine.cluster.hosting import (
+from svito_dist.engine.cluster.remote_workers import (
     WORKER_FLAGS,
     host_of,
     own_address_flag,

@@ -5,8 +5,8 @@ import time
 
 from distributed import Client
 
-from svito_dist.engine.cluster.contact import ask_workers
-from svito_dist.engine.progress import count_stragglers
+from svito_dist.engine.cluster.calls import count_stragglers
+from svito_dist.engine.cluster.rpc import call_workers
 from svito_dist.errors import ClusterError
 
 log = logging.getLogger(__name__)
@@ -17,7 +17,7 @@ _SECONDS_BEFORE_NOTICE = 2.0
 def await_stragglers(client: Client, seconds: float, *, run: str | None = None) -> None:
     """Return once no abandoned task is running, nor any of `run`. Such a task may write one more day before it ends."""
     started, noticed = time.monotonic(), False
-    while busy := [address for address, count in ask_workers(client, count_stragglers, run).items() if count]:
+    while busy := [address for address, count in call_workers(client, count_stragglers, run).items() if count]:
         waited = time.monotonic() - started
         if waited > seconds:
             raise ClusterError(

@@ -19,9 +19,7 @@ from svito_dist.config.backtest import ForecastSettings
 from svito_dist.config.base import fingerprint
 from svito_dist.config.compute import Compute
 from svito_dist.cube.reader import CubeReader
-from svito_dist.engine.cluster.connect import connect
-from svito_dist.engine.cluster.preflight import check_cluster, worker_memory
-from svito_dist.engine.tasks import Job, run_tasks
+from svito_dist.engine.executor import Job, open_executor
 from svito_dist.errors import NumericalError, SettingsError
 from svito_dist.models.sv_poet import SvPoetFit
 from svito_dist.pipelines.backtest import sizing
@@ -68,11 +66,11 @@ class NextDay:
         study, days, size = self.study, len(self.study.cube.days), len(self.assets)
         if not compute.names_a_cluster and compute.performance_report is None:
             return task(self, sizing.cached_days(study, size, days, psutil.virtual_memory().available))
-        with connect(compute) as client:
-            check_cluster(client, locations=[study.cube.location], memory=sizing.working_bytes(study, size, days))
-            job = Job((self, sizing.cached_days(study, size, days, worker_memory(client))))
+        with open_executor(compute) as executor:
+            executor.check(locations=[study.cube.location], memory=sizing.working_bytes(study, size, days))
+            job = Job((self, sizing.cached_days(study, size, days, executor.memory)))
             token = fingerprint(study.cube.digests, study.entries[0].description)
-            [(_, answer)] = run_tasks(client, "forecast", task, [job], token=token)
+            [(_, answer)] = executor.run("forecast", task, [job], token=token)
         return answer
 
 

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from distributed import Client
 
 from svito_dist.backtesting.accounts import settle
 from svito_dist.backtesting.diagnostics import DIAGNOSTICS
@@ -14,9 +13,7 @@ from svito_dist.backtesting.walk_forward import BacktestContext, DayBlock, walk_
 from svito_dist.config.base import fingerprint
 from svito_dist.config.compute import Compute
 from svito_dist.cube.quality import quality_digest
-from svito_dist.engine.cluster.connect import connect
-from svito_dist.engine.cluster.preflight import check_cluster, worker_memory, worker_slots
-from svito_dist.engine.tasks import Job, run_tasks
+from svito_dist.engine.executor import Executor, Job, open_executor
 from svito_dist.pipelines.backtest import sizing
 from svito_dist.pipelines.backtest.plan import Plan
 from svito_dist.pipelines.backtest.stored import survey
@@ -37,8 +34,10 @@ def run_backtest(plan: Plan, out: Location, compute: Compute, overwrite: bool) -
         log.info("All %d days are stored already.", len(dates))
         return
 
-    with connect(compute) as client:
-        _check(client, plan, out, len(set(fingerprints) - set(stored.fingerprints)))
+    new_days, n_assets = len(set(fingerprints) - set(stored.fingerprints)), int(plan.eligible.sum(axis=1).max())
+    seconds = new_days * len(models) * (0.01 + 5e-4 * n_assets + 1e-9 * n_assets**3) + 1e-5 * n_assets * len(cube.days)
+    with open_executor(compute, seconds=seconds) as executor:
+        _check(executor, plan, out, new_days)
         writer = ResultsWriter.prepare(
             out,
             identity=identity,
@@ -53,13 +52,13 @@ def run_backtest(plan: Plan, out: Location, compute: Compute, overwrite: bool) -
         missing = [None if done.get(row) == wanted else wanted for row, wanted in enumerate(fingerprints)]
         _announce(plan, missing, len(stored.fingerprints))
         course = BacktestContext(plan.study, plan.target, writer, plan.days.start, settings.rebalance)
-        legs = plan_legs(plan, missing, worker_slots(client), worker_memory(client))
+        legs = plan_legs(plan, missing, executor.slots, executor.memory)
         jobs = [Job((course, leg), sum(wanted is not None for wanted in leg.fingerprints)) for leg in legs]
         token = fingerprint(identity, fingerprints)
-        for _ in run_tasks(client, "backtest", walk_forward, jobs, token=token):
+        for _ in executor.run("backtest", walk_forward, jobs, token=token):
             pass
         closing = Job((cube, writer, plan.days, settings.cost), len(dates))
-        [(_, accounts)] = run_tasks(client, "accounts", settle, [closing], token=token)
+        [(_, accounts)] = executor.run("accounts", settle, [closing], token=token)
 
     last = writer.read_small(len(dates) - 1)
     diagnostics = {DIAGNOSTICS: json.loads(np.asarray(last[DIAGNOSTICS]).item())} if DIAGNOSTICS in last else {}
@@ -79,15 +78,15 @@ def plan_legs(plan: Plan, missing: Sequence[str | None], slots: int, memory: int
     return legs
 
 
-def _check(client: Client, plan: Plan, out: Location, new_days: int) -> None:
+def _check(executor: Executor, plan: Plan, out: Location, new_days: int) -> None:
     study = plan.study
-    legs = plan_legs(plan, [""] * len(plan.days), worker_slots(client), worker_memory(client))
+    legs = plan_legs(plan, [""] * len(plan.days), executor.slots, executor.memory)
     n_assets = max(int(leg.eligible.any(axis=0).sum()) for leg in legs)
     memory = sizing.working_bytes(study, n_assets, plan.days.stop) + sizing.root_bytes(study, n_assets)
     portfolios = len(study.entries) * len(plan.settings.exposures) + 2
     disk = new_days * (8 * portfolios * len(study.cube.assets) + 16384)
     cubes = [study.cube.location, *([plan.target.cube.location] if plan.target else [])]
-    check_cluster(client, locations=cubes, memory=memory, disk=disk, output=out)
+    executor.check(locations=cubes, memory=memory, disk=disk, output=out)
 
 
 def _announce(plan: Plan, missing: Sequence[str | None], stored: int) -> None:

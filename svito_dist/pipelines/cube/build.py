@@ -9,16 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
-from distributed import Client
 
 from svito_dist.config.base import fingerprint
 from svito_dist.config.compute import Compute
 from svito_dist.config.cube import CubeSettings
 from svito_dist.cube.view import open_cube
 from svito_dist.cube.writer import CubeWriter
-from svito_dist.engine.cluster.connect import connect
-from svito_dist.engine.cluster.preflight import check_cluster
-from svito_dist.engine.tasks import Job, run_tasks
+from svito_dist.engine.executor import Executor, Job, open_executor
 from svito_dist.errors import StoreError
 from svito_dist.pipelines.cube import limits, planning
 from svito_dist.pipelines.cube.computing import compute, damaged_days
@@ -83,14 +80,21 @@ def build_cube(
     scratch = CubeWriter.scratch_of(location)
     with locked(location):
         stored = read_stored(location, chosen, overwrite=overwrite)
-        with connect(where) as client:
-            _Run(client, rows, chosen, location, scratch, overwrite).build(stored, sectors)
+        with open_executor(where, seconds=_rough_seconds(rows)) as executor:
+            _Run(executor, rows, chosen, location, scratch, overwrite).build(stored, sectors)
     return open_cube(out)
+
+
+def _rough_seconds(prices: Sequence[Source] | PriceRows) -> float:
+    """On one core, if every day is to be computed."""
+    if isinstance(prices, PriceRows):
+        return len(prices.price) / 2e5
+    return sum(0.02 + source.size / 2e6 for source in prices)
 
 
 @dataclass(frozen=True)
 class _Run:
-    client: Client
+    executor: Executor
     prices: Sequence[Source] | PriceRows
     settings: CubeSettings
     location: Location
@@ -99,7 +103,7 @@ class _Run:
 
     def build(self, stored: Stored, sectors: Mapping[str, str] | None) -> None:
         market = self.settings.market
-        inputs = Inputs(self.client, self.prices, self.settings, self.scratch)
+        inputs = Inputs(self.executor, self.prices, self.settings, self.scratch)
         inventory = self._survey(inputs, stored)
         notes = [*inventory.notes, *check_inventory(inventory, market)]
         records = inventory.usable
@@ -150,8 +154,8 @@ class _Run:
         # Staged rows take a quarter or more of their files' room. What only some days take is not known yet.
         whole = not stored.digests and self.settings.start is None and self.settings.end is None
         seen = [self.location, *(Location.of(source.path) for source in {*sources[:1], *sources[-1:]})]
-        check_cluster(
-            self.client, locations=seen, memory=limits.read_memory(size), disk=size // 4 * whole, output=self.location
+        self.executor.check(
+            locations=seen, memory=limits.read_memory(size), disk=size // 4 * whole, output=self.location
         )
         first, last = self.settings.day_range
         inputs.parse_new(Wanted(first, last, np.array(sorted(stored.digests), np.int64)))
@@ -175,7 +179,7 @@ class _Run:
         days = probe["day"].copy()
         inputs.stage(np.union1d(days, records["day"][[not stored.holds(record) for record in records]]))
         job = Job((inputs.reading.staging, inputs.spills(days[0], days[-1]), days, assets), len(days))
-        [(_, spacing)] = run_tasks(self.client, "interval", measure_spacing, [job], token=fingerprint(days.tolist()))
+        [(_, spacing)] = self.executor.run("interval", measure_spacing, [job], token=fingerprint(days.tolist()))
         if spacing is None:
             raise daily_data()
         planning.remember_spacing(file, probe, spacing)
@@ -192,7 +196,7 @@ class _Run:
     ) -> CubeWriter:
         """Compute every day that the cube lacks, or holds from other rows, or holds damaged."""
         kept = {plan.day for plan in plans if stored.digests.get(plan.day) == plan.digest}
-        damaged = damaged_days(self.client, writer, kept)
+        damaged = damaged_days(self.executor, writer, kept)
         due = [plan for plan in plans if plan.day not in kept or plan.day in damaged]
         _announce(due, stored, len(plans) - len(due))
         record_files(writer, inputs.versions)
@@ -202,7 +206,7 @@ class _Run:
         dense = writer.will_be_dense(len(plans), len(assets))
         needs = limits.estimate(method, plans, len(assets), dense)
         disk = needs.day_disk * sum(plan.day not in stored.digests for plan in due)
-        check_cluster(self.client, locations=[self.location], memory=needs.memory, disk=disk, output=self.location)
+        self.executor.check(locations=[self.location], memory=needs.memory, disk=disk, output=self.location)
         inputs.stage(np.array([plan.day for plan in due]))
         writer = writer.arrange(np.array([plan.day for plan in plans], "datetime64[D]"), assets, needs.rank)
 
@@ -211,7 +215,7 @@ class _Run:
         if todo := [plan for plan in plans if digests.get(plan.index) != plan.digest or plan.day in damaged]:
             if set(todo) - set(due):
                 inputs.stage(np.array([plan.day for plan in todo]))
-            compute(self.client, writer, method, inputs, todo)
+            compute(self.executor, writer, method, inputs, todo)
         return writer
 
 

@@ -5,12 +5,10 @@ import math
 from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
-from distributed import Client
 
 from svito_dist.config.base import fingerprint
 from svito_dist.cube.writer import CubeWriter
-from svito_dist.engine.cluster.preflight import worker_slots
-from svito_dist.engine.tasks import Job, run_tasks
+from svito_dist.engine.executor import Executor, Job
 from svito_dist.pipelines.cube.inputs import Inputs
 from svito_dist.pipelines.cube.inventory import counted_days, listed
 from svito_dist.pipelines.cube.limits import TASK_ROWS
@@ -24,27 +22,27 @@ log = logging.getLogger(__name__)
 _TASKS_A_SLOT = 4
 
 
-def damaged_days(client: Client, writer: CubeWriter, days: Collection[int]) -> set[int]:
+def damaged_days(executor: Executor, writer: CubeWriter, days: Collection[int]) -> set[int]:
     """Those of the stored `days` that no longer pass their checksums."""
     if not days:
         return set()
     axis = writer.days.astype(np.int64).tolist()
     indices = [index for index, day in enumerate(axis) if day in days]
-    size = math.ceil(len(indices) / (_TASKS_A_SLOT * worker_slots(client)))
+    size = math.ceil(len(indices) / (_TASKS_A_SLOT * executor.slots))
     runs = [indices[start : start + size] for start in range(0, len(indices), size)]
     jobs = [Job((writer, run), len(run)) for run in runs]
-    results = run_tasks(client, "verify", find_damage, jobs, token=fingerprint(indices))
+    results = executor.run("verify", find_damage, jobs, token=fingerprint(indices))
     return {axis[index] for _, found in results for index in found}
 
 
-def compute(client: Client, writer: CubeWriter, method: Method, inputs: Inputs, plans: Sequence[DayPlan]) -> None:
+def compute(executor: Executor, writer: CubeWriter, method: Method, inputs: Inputs, plans: Sequence[DayPlan]) -> None:
     """Compute and store `plans`, whose rows are staged."""
     jobs = [
         Job((writer, method, inputs.reading.staging, inputs.spills(run[0].day, run[-1].day), run), len(run))
-        for run in _runs(plans, worker_slots(client))
+        for run in _runs(plans, executor.slots)
     ]
     token = fingerprint([plan.digest for plan in plans])
-    reports = [report for _, done in run_tasks(client, "realized", compute_days, jobs, token=token) for report in done]
+    reports = [report for _, done in executor.run("realized", compute_days, jobs, token=token) for report in done]
     _warn(sorted(reports, key=lambda report: report.day), method)
 
 

@@ -6,13 +6,11 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-from distributed import Client
 
 from svito_dist.arrays import Ints
 from svito_dist.config.base import fingerprint
 from svito_dist.config.cube import CubeSettings
-from svito_dist.engine.cluster.preflight import worker_slots
-from svito_dist.engine.tasks import Job, run_tasks
+from svito_dist.engine.executor import Executor, Job
 from svito_dist.pipelines.cube.manifests import Manifest
 from svito_dist.pipelines.cube.read_stage import Reading, Wanted, read_files, source_version, stage_rows
 from svito_dist.pipelines.cube.staging import Spill
@@ -43,9 +41,9 @@ class Inputs:
     """The price files of a run, or one DataFrame's rows, with what earlier runs left of them in `scratch`."""
 
     def __init__(
-        self, client: Client, prices: Sequence[Source] | PriceRows, settings: CubeSettings, scratch: Location
+        self, executor: Executor, prices: Sequence[Source] | PriceRows, settings: CubeSettings, scratch: Location
     ) -> None:
-        self._client, self._prices = client, prices
+        self._executor, self._prices = executor, prices
         options, market = settings.read_options, settings.market
         self._key = fingerprint(__version__, options.model_dump(mode="json"), repr(market), settings.stamp)
         self.reading = Reading(options, market, settings.stamp, scratch / "manifests" / self._key, scratch / "staging")
@@ -108,13 +106,13 @@ class Inputs:
             stage_rows(self.reading, run, [(FRAME, self.versions[FRAME], [self._prices])], groups[0][1])
         else:
             total = sum(self._sources[path].size for paths, _ in groups for path in paths)
-            share = int(np.clip(total / (4 * worker_slots(self._client)), *_TASK_BYTES))
+            share = int(np.clip(total / (4 * self._executor.slots), *_TASK_BYTES))
             batches = [(batch, wanted) for paths, wanted in groups for batch in self._batches(paths, share)]
             jobs = [
                 Job((self.reading, f"{run}-{index:06d}", batch, wanted), len(batch))
                 for index, (batch, wanted) in enumerate(batches)
             ]
-            for _ in run_tasks(self._client, "read", read_files, jobs, unit="files", token=self._key):
+            for _ in self._executor.run("read", read_files, jobs, unit="files", token=self._key):
                 pass
         self._take_stock()
 

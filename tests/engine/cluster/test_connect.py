@@ -12,24 +12,21 @@ from distributed import Client, LocalCluster
 
 from svito_dist.config.compute import Compute
 from svito_dist.engine.cluster import connect as connecting
-from svito_dist.engine.cluster.connect import connect
-from svito_dist.engine.cluster.preflight import check_cluster
-from svito_dist.engine.tasks import Job, run_tasks
+from svito_dist.engine.executor import Job, open_executor
 from svito_dist.errors import ClusterError, SettingsError
 from tests.faults.processes import is_alive, listening
 
 NOTEBOOK = """
 import asyncio
-from svito_dist.engine.cluster.connect import connect
 from svito_dist.config.compute import Compute
-from svito_dist.engine.tasks import Job, run_tasks
+from svito_dist.engine.executor import Job, open_executor
 
 class Mine:
     value = 21
 
 async def cell():
-    with connect(Compute(workers=1)) as client:
-        print(*run_tasks(client, "stage", lambda mine: 2 * mine.value, [Job((Mine(),))], token="t"))
+    with open_executor(Compute(workers=1)) as executor:
+        print(*executor.run("stage", lambda mine: 2 * mine.value, [Job((Mine(),))], token="t"))
 
 asyncio.run(cell())
 """
@@ -51,13 +48,14 @@ def test_the_embedded_cluster(tmp_path, monkeypatch, caplog, recwarn):
             squatter.bind(("127.0.0.1", 8787))
             squatter.listen()
         before = listening([me])
-        with connect(Compute(workers=1, performance_report=tmp_path / "new/dask.html")) as client:
+        with open_executor(Compute(workers=1, performance_report=tmp_path / "new/dask.html")) as executor:
+            client = executor.client
             [worker] = map(psutil.Process, client.run(os.getpid).values())
             assert {address.ip for address in listening([me, worker]) - before} == {"127.0.0.1"}
             assert f"Dashboard: {client.dashboard_link}" in caplog.messages
-            assert list(run_tasks(client, "stage", blas_threads, [Job(())], token="t")) == [(0, {1})]
-            with connect(Compute()) as nested:
-                assert nested is client
+            assert list(executor.run("stage", blas_threads, [Job(())], token="t")) == [(0, {1})]
+            with open_executor(Compute()) as nested:
+                assert nested is executor
             assert client.status == "running"
     assert not is_alive(worker)
     assert dict(os.environ) == environment
@@ -74,10 +72,10 @@ def test_a_script_needs_no_main_guard_and_may_run_an_event_loop(tmp_path):
 
 
 def test_the_callers_client_is_used_and_left_open(client):
-    with connect(Compute()) as used:
-        assert used is client
-    with connect(Compute(scheduler=client.scheduler.address)) as other:
-        assert other is not client
+    with open_executor(Compute()) as used:
+        assert used.client is client
+    with open_executor(Compute(scheduler=client.scheduler.address)) as other:
+        assert other.client is not client
     assert Client.current() is client
     assert client.submit(abs, -1).result() == 1
 
@@ -88,23 +86,23 @@ def test_an_unreachable_scheduler_is_explained(monkeypatch):
         deaf.bind(("127.0.0.1", 0))
         address = f"127.0.0.1:{deaf.getsockname()[1]}"
         with pytest.raises(ClusterError, match=f"Cannot connect to the scheduler at tcp://{address}"):
-            connect(Compute(scheduler=address)).__enter__()
+            open_executor(Compute(scheduler=address)).__enter__()
         with pytest.raises(SettingsError, match="needs a certificate"):
-            connect(Compute(scheduler=f"tls://{address}")).__enter__()
+            open_executor(Compute(scheduler=f"tls://{address}")).__enter__()
 
 
 def test_a_cluster_without_workers_is_given_up_on():
     with (
         LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0") as cluster,
-        connect(Compute(scheduler=cluster.scheduler_address)) as client,
+        open_executor(Compute(scheduler=cluster.scheduler_address)) as executor,
         dask.config.set({"distributed.scheduler.no-workers-timeout": "0.2s"}),
     ):
         with pytest.raises(ClusterError, match=r"no workers.*dask worker"):
-            check_cluster(client, locations=[], memory=0)
+            executor.check(locations=[], memory=0)
         with pytest.raises(ClusterError, match="no workers"):
-            list(run_tasks(client, "stage", abs, [Job((1,))], token="t"))
+            list(executor.run("stage", abs, [Job((1,))], token="t"))
 
 
 def test_a_performance_report_that_cannot_be_written_is_refused_first(tmp_path):
     with pytest.raises(SettingsError, match="Cannot write the performance report"):
-        connect(Compute(performance_report=tmp_path)).__enter__()
+        open_executor(Compute(performance_report=tmp_path)).__enter__()

@@ -4,7 +4,7 @@ import pytest
 
 from svito_dist.config.compute import Compute
 from svito_dist.engine.cluster.files import read_cluster_file
-from svito_dist.engine.cluster.hosting import scheduler_options
+from svito_dist.engine.cluster.remote_workers import scheduler_options
 from svito_dist.errors import SettingsError
 from tests.cluster.services import EXAMPLES
 

@@ -1,32 +1,28 @@
-import contextlib
 import logging
 import pickle
 from collections import Counter
 
 import pytest
 
-from svito_dist.pipelines.cube import build, computing, inputs
+from svito_dist.engine.executor import InProcessExecutor, using
+
+
+class Counting(InProcessExecutor):
+    """Runs copies of the jobs, last first, as a cluster might."""
+
+    def __init__(self):
+        self.counts = Counter()
+
+    def _run(self, stage, show):
+        for index, job in reversed(list(enumerate(stage.jobs))):
+            if stage.name in ("read", "realized"):
+                self.counts[stage.name] += job.size
+            yield index, stage.function(*pickle.loads(pickle.dumps(job.args)))
 
 
 @pytest.fixture(autouse=True)
-def work(monkeypatch, caplog):
-    """Runs the tasks here, last first, since a cluster's round trips would be most of these tests' time.
-
-    Counts the files that are parsed ("read") and the days that are computed ("realized").
-    """
-    counts = Counter()
-
-    def run_tasks(client, stage, function, jobs, **options):
-        for index, job in reversed(list(enumerate(jobs))):
-            if stage in ("read", "realized"):
-                counts[stage] += job.size
-            yield index, function(*pickle.loads(pickle.dumps(job.args)))
-
-    for module in (build, computing, inputs):
-        monkeypatch.setattr(module, "run_tasks", run_tasks)
-    for module in (computing, inputs):
-        monkeypatch.setattr(module, "worker_slots", lambda client: 1)
-    monkeypatch.setattr(build, "connect", contextlib.nullcontext)
-    monkeypatch.setattr(build, "check_cluster", lambda client, **needs: None)
+def work(caplog):
+    """Counts the files that are parsed ("read") and the days that are computed ("realized")."""
     caplog.set_level(logging.INFO, "svito_dist")
-    return counts
+    with using(executor := Counting()):
+        yield executor.counts

@@ -11,7 +11,7 @@ _SECONDS_BEFORE_ESTIMATE = 2.0
 
 
 @dataclass(frozen=True)
-class Standing:
+class Snapshot:
     """How far a stage is. `restarts` counts tasks that began again after their worker was lost."""
 
     done: int
@@ -22,7 +22,7 @@ class Standing:
 
 
 @dataclass(frozen=True)
-class ModelStanding:
+class ModelProgress:
     """A model's days so far, and its mean QLIKE over those that have one."""
 
     name: str
@@ -34,11 +34,11 @@ class ModelStanding:
 
 
 @dataclass
-class Tally:
+class StageProgress:
     """Keeps each job's latest running totals, so that a job that runs twice counts once."""
 
     client: str
-    stage: str
+    name: str
     unit: str
     sizes: Sequence[int]
     state: str = "running"
@@ -59,7 +59,7 @@ class Tally:
         if self._ended is None:
             self.state, self._ended = state, time.monotonic()
 
-    def standing(self) -> Standing:
+    def snapshot(self) -> Snapshot:
         now, total = self._ended or time.monotonic(), sum(self.sizes)
         done = total if self.state == "finished" else self._done()
         left = None
@@ -68,16 +68,16 @@ class Tally:
             since, head_start = self._first_progress
             if done > head_start and now - since >= _SECONDS_BEFORE_ESTIMATE:
                 left = (total - done) * (now - since) / (done - head_start)
-        return Standing(done, total, now - self._started, left, self._restarts)
+        return Snapshot(done, total, now - self._started, left, self._restarts)
 
-    def ranking(self) -> list[ModelStanding]:
+    def ranking(self) -> list[ModelProgress]:
         """The models from lowest mean QLIKE to highest; those without one come last."""
         totals: defaultdict[str, Counter[str]] = defaultdict(Counter)
         for report in self._reports.values():
             for name, counts in report["models"].items():
                 totals[name].update(counts)
         models = [
-            ModelStanding(
+            ModelProgress(
                 name,
                 days=counts["days"],
                 repaired=counts["repaired"],
@@ -93,7 +93,7 @@ class Tally:
         return sum(min(report["done"], self.sizes[job]) for job, report in self._reports.items())
 
 
-def clock(seconds: float) -> str:
+def duration_text(seconds: float) -> str:
     """A duration as h:mm:ss."""
     minutes, second = divmod(round(seconds), 60)
     return f"{minutes // 60}:{minutes % 60:02}:{second:02}"

@@ -12,6 +12,7 @@ import dask
 from dask.utils import parse_timedelta
 from distributed import Client
 
+from svito_dist.engine.cluster import internals
 from svito_dist.errors import ClusterError
 
 log = logging.getLogger(__name__)
@@ -48,7 +49,7 @@ def scheduler_lost() -> ClusterError:
 
 
 @contextmanager
-def contact(client: Client) -> Iterator[None]:
+def scheduler_errors(client: Client) -> Iterator[None]:
     """Around calls to the scheduler: a broken connection or a timeout becomes a ClusterError."""
     if client.status != "running":
         raise scheduler_lost()
@@ -58,11 +59,10 @@ def contact(client: Client) -> Iterator[None]:
         raise scheduler_lost() from error
 
 
-def ask(client: Client, operation: str, seconds: float | None = None, /, **arguments: Any) -> Any:
+def call_scheduler(client: Client, operation: str, seconds: float | None = None, /, **arguments: Any) -> Any:
     """The answer of the scheduler's handler `operation`, within `seconds` or the usual time."""
-    with contact(client):
-        handler = getattr(client.scheduler, operation)
-        return client.sync(handler, callback_timeout=seconds or answer_timeout(), **arguments)
+    with scheduler_errors(client):
+        return internals.call_handler(client, operation, seconds or answer_timeout(), arguments)
 
 
 class WorkerWatch:
@@ -92,15 +92,15 @@ class WorkerWatch:
 def await_workers(client: Client) -> dict[str, dict[str, Any]]:
     """The scheduler's description of each worker, by address, once there is at least one."""
     watch = WorkerWatch(client)
-    while not (workers := ask(client, "identity", n_workers=-1)["workers"]):
+    while not (workers := call_scheduler(client, "identity", n_workers=-1)["workers"]):
         watch.observe(0)
         time.sleep(0.2)
     return workers
 
 
-def ask_workers(client: Client, function: Callable[..., Any], *arguments: Any) -> dict[str, Any]:
+def call_workers(client: Client, function: Callable[..., Any], *arguments: Any) -> dict[str, Any]:
     """What `function(*arguments)` returns on each worker, by address. Workers that are lost meanwhile are left out."""
-    with contact(client):
+    with scheduler_errors(client):
         try:
             answers = client.run(function, *arguments, on_error="return", callback_timeout=answer_timeout())
         except TimeoutError:

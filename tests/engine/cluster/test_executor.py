@@ -11,19 +11,19 @@ from dask.utils import key_split
 from distributed import get_worker
 
 from svito_dist.config.base import fingerprint
-from svito_dist.engine import tasks
-from svito_dist.engine.cluster import display
-from svito_dist.engine.cluster.contact import ask
+from svito_dist.engine import display
+from svito_dist.engine.cluster import executor as dask_executor
+from svito_dist.engine.cluster.rpc import call_scheduler
+from svito_dist.engine.executor import Job
 from svito_dist.engine.progress import advance
-from svito_dist.engine.tasks import Job, run_tasks
 from svito_dist.errors import ClusterError, DataError, SettingsError
 from tests.faults.processes import PATIENCE, wait_until
 
 TOKEN = fingerprint("test")
 
 
-def run(client, function, arguments, stage="stage", size=1):
-    return dict(run_tasks(client, stage, function, [Job((value,), size) for value in arguments], token=TOKEN))
+def run(executor, function, arguments, stage="stage", size=1):
+    return dict(executor.run(stage, function, [Job((value,), size) for value in arguments], token=TOKEN))
 
 
 def study_page(client):
@@ -31,24 +31,24 @@ def study_page(client):
         return re.sub(r"\s*<[^>]*>\s*", "|", response.read().decode())
 
 
-def test_each_result_comes_with_its_jobs_index(client):
-    assert run(client, lambda x: x * x, range(30)) == {index: index * index for index in range(30)}
-    assert run(client, abs, []) == {}
+def test_each_result_comes_with_its_jobs_index(executor):
+    assert run(executor, lambda x: x * x, range(30)) == {index: index * index for index in range(30)}
+    assert run(executor, abs, []) == {}
 
 
-def test_arguments_that_dask_would_take_for_tasks_arrive_unchanged(client):
-    assert run(client, lambda x: x, [(abs, -1), {"a": [(abs, -2)]}]) == {0: (abs, -1), 1: {"a": [(abs, -2)]}}
+def test_arguments_that_dask_would_take_for_tasks_arrive_unchanged(executor):
+    assert run(executor, lambda x: x, [(abs, -1), {"a": [(abs, -2)]}]) == {0: (abs, -1), 1: {"a": [(abs, -2)]}}
 
 
-def test_a_second_run_with_the_same_token_computes_again(client):
-    first = run_tasks(client, "stage", lambda x: x, [Job((1,)), Job((1,))], token=TOKEN)
+def test_a_second_run_with_the_same_token_computes_again(executor):
+    first = executor.run("stage", lambda x: x, [Job((1,)), Job((1,))], token=TOKEN)
     assert next(first)[1] == 1
-    assert run(client, lambda x: x, [2, 2]) == {0: 2, 1: 2}
+    assert run(executor, lambda x: x, [2, 2]) == {0: 2, 1: 2}
     first.close()
 
 
-def test_task_names_read_as_the_stage(client):
-    assert run(client, lambda _: key_split(get_worker().get_current_task()), [0], "read prices") == {0: "read-prices"}
+def test_task_names_read_as_the_stage(executor):
+    assert run(executor, lambda _: key_split(get_worker().get_current_task()), [0], "read prices") == {0: "read-prices"}
 
 
 @pytest.fixture
@@ -65,11 +65,11 @@ def long_task(tmp_path, monkeypatch):
         finally:
             (tmp_path / "stopped").touch()
 
-    monkeypatch.setattr(tasks, "_SECONDS_TO_STOP", PATIENCE)
+    monkeypatch.setattr(dask_executor, "_SECONDS_TO_STOP", PATIENCE)
     return task
 
 
-def test_a_tasks_error_reaches_the_caller_after_the_other_tasks_have_stopped(client, long_task, tmp_path):
+def test_a_tasks_error_reaches_the_caller_after_the_other_tasks_have_stopped(executor, long_task, tmp_path):
     def task(role):
         if role == "writes":
             return long_task(role)
@@ -79,57 +79,57 @@ def test_a_tasks_error_reaches_the_caller_after_the_other_tasks_have_stopped(cli
         raise DataError("prices.csv, line 7")
 
     with pytest.raises(DataError, match=r"^prices\.csv, line 7$"):
-        run(client, task, ["fails", "writes"])
+        run(executor, task, ["fails", "writes"])
     assert {path.name for path in tmp_path.iterdir()} == {"started", "stopped"}
 
 
-def test_ctrl_c_during_a_call_to_the_scheduler_still_stops_the_tasks(client, long_task, tmp_path, monkeypatch):
+def test_ctrl_c_during_a_call_to_the_scheduler_still_stops_the_tasks(executor, long_task, tmp_path, monkeypatch):
     def interrupted(client, operation, /, *arguments, **keywords):
         if operation == "svito_poll" and (tmp_path / "started").exists():
             raise KeyboardInterrupt
-        return ask(client, operation, *arguments, **keywords)
+        return call_scheduler(client, operation, *arguments, **keywords)
 
-    monkeypatch.setattr(tasks, "ask", interrupted)
+    monkeypatch.setattr(dask_executor, "call_scheduler", interrupted)
     with pytest.raises(KeyboardInterrupt):
-        run(client, long_task, [0])
+        run(executor, long_task, [0])
     assert {path.name for path in tmp_path.iterdir()} == {"started", "stopped"}
 
 
 @pytest.mark.parametrize("error", [ZeroDivisionError, FileNotFoundError])
-def test_a_bug_in_a_task_is_not_disguised(client, error):
+def test_a_bug_in_a_task_is_not_disguised(executor, error):
     def task(_):
         raise error("from the task")
 
     with pytest.raises(error, match="from the task"):
-        run(client, task, [0])
+        run(executor, task, [0])
 
 
-def test_what_cannot_reach_a_worker_is_explained(client, monkeypatch):
+def test_what_cannot_reach_a_worker_is_explained(executor, monkeypatch):
     with pytest.raises(SettingsError, match="cannot be sent to the workers"):
-        run(client, id, [threading.Lock()])
+        run(executor, id, [threading.Lock()])
     module = types.ModuleType("only_on_the_client")
     module.Model = type("Model", (), {"__module__": module.__name__})
     monkeypatch.setitem(sys.modules, module.__name__, module)
     with pytest.raises(ClusterError, match=r"only_on_the_client.*Install"):
-        run(client, id, [module.Model()])
+        run(executor, id, [module.Model()])
 
 
 def test_advance_outside_a_task_does_nothing():
     assert advance(3, models={"poet": {"status": "fine", "qlike": 1.0}}) is None
 
 
-def test_the_study_page_ranks_models_and_keeps_their_names_as_text(client):
+def test_the_study_page_ranks_models_and_keeps_their_names_as_text(executor):
     def task(qlike):
         advance(models={"<b>": {"status": "repaired", "qlike": qlike}, "poet": {"status": "fine", "qlike": 1.0}})
         advance(models={"<b>": {"status": "failed", "qlike": float("nan")}, "poet": {"status": "fine", "qlike": 2.0}})
 
-    run(client, task, [-3.0, -5.0], "ranked", size=2)
-    page = re.sub(r"\|+", "|", study_page(client))
+    run(executor, task, [-3.0, -5.0], "ranked", size=2)
+    page = re.sub(r"\|+", "|", study_page(executor.client))
     assert "|ranked|4 of 4 days|" in page
     assert "|1|&lt;b&gt;|-4.000|4|2|0|2|2|poet|1.500|4|0|0|0|" in page
 
 
-def test_progress_within_a_task_is_logged_when_there_is_no_terminal(client, caplog, monkeypatch, tmp_path):
+def test_progress_within_a_task_is_logged_when_there_is_no_terminal(executor, caplog, monkeypatch, tmp_path):
     def task(_):
         advance(3)
         while not (tmp_path / "seen").exists():
@@ -144,6 +144,6 @@ def test_progress_within_a_task_is_logged_when_there_is_no_terminal(client, capl
     monkeypatch.setattr(display, "_FIRST_LINE_SECONDS", 0.0)
     caplog.set_level(logging.INFO, "svito_dist")
     threading.Thread(target=release).start()
-    run(client, task, [0], "slow", size=10)
+    run(executor, task, [0], "slow", size=10)
     assert "slow: 3 of 10 days after" in caplog.text
     assert "slow: 10 days in" in caplog.text
