@@ -13,7 +13,14 @@ _GROUP = "Where it runs"
 class Compute(Settings):
     """With nothing set: the caller's Dask client, or else an embedded cluster with a worker a core."""
 
-    workers: int | None = setting(None, "Size of the local cluster. Default: one a core.", "N", _GROUP, ge=0, le=1024)
+    workers: int | None = setting(
+        None,
+        "Size of the local cluster, or 0 to run in this process. Default: one a core, or 0 for a small job.",
+        "N",
+        _GROUP,
+        ge=0,
+        le=1024,
+    )
     scheduler: str | None = setting(None, "A running Dask scheduler.", "ADDRESS", _GROUP)
     cluster: Path | None = setting(None, "A cluster file, as in cluster/.", "FILE", _GROUP)
     performance_report: Path | None = setting(None, "Write Dask's performance report here.", "FILE", _GROUP)

@@ -26,8 +26,9 @@ def mine(history):
 seen = []
 market = sv.simulate("market", assets=4, days=6, bars=13)
 sv.build_cube(str(market / "prices"), "cube")
+loaded = "distributed" in sys.modules
 sv.backtest("cube", "out", models=[mine], origins=[4], min_history=2, workers=0)
-print("seen", seen, "distributed" in sys.modules)
+print("seen", seen, loaded)
 """
 
 
