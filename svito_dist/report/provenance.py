@@ -9,7 +9,7 @@ from typing import Any
 from svito_dist.report.blocks import Cell, Section, Table
 from svito_dist.version import __version__
 
-_LIBRARIES = ("numpy", "scipy", "cvxpy", "arch", "xarray", "zarr", "dask", "bokeh")
+_LIBRARIES = ("numpy", "scipy", "cvxpy", "xarray", "zarr", "dask", "bokeh")
 _BOOKKEEPING = {"svito_store", "complete", "made_from", "settings", "notes"}
 """Attributes of a cube that say nothing to a reader, or that the page shows in another place."""
 _MAX_ITEMS = 40

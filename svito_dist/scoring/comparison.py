@@ -15,7 +15,7 @@ LEVEL = 0.05
 class Separation(StrEnum):
     """A gap counts as real only when both tests find it.
 
-    The confidence set alone is too eager: its bootstrap understates the noise of short, autocorrelated samples.
+    Diebold-Mariano alone is too eager, since the leader that it tests against is picked after the fact.
     A model that now and then goes badly wrong escapes both tests, since its bad days also swell their errors. It must
     not pass for an equal of the leader, so it is erratic if it trails a model that is significantly worse.
     """
@@ -45,14 +45,14 @@ class Rank:
     separation: Separation
 
 
-def compare(models: Sequence[str], losses: Floats) -> list[Rank]:
+def compare(models: Sequence[str], losses: Floats, horizon: int = 1) -> list[Rank]:
     """The ranks, best first, from finite `losses` (models, days) of the same days. Empty without models or days."""
     if losses.size == 0:
         return []
     means = losses.mean(axis=1)
     best, *others = np.argsort(means, kind="stable")
-    set_p = confidence_set(losses).tolist()
-    pairwise_p = [diebold_mariano(losses[other], losses[best]).p_value for other in others]
+    set_p = confidence_set(losses, horizon).tolist()
+    pairwise_p = [diebold_mariano(losses[other], losses[best], horizon).p_value for other in others]
     ranks = [Rank(models[best], float(means[best]), 0.0, np.nan, np.nan, set_p[best], Separation.BEST)]
     for other, pairwise, adjusted in zip(others, pairwise_p, holm(np.array(pairwise_p)).tolist(), strict=True):
         mean, gap = float(means[other]), float(means[other] - means[best])
@@ -68,3 +68,8 @@ def _separation(adjusted_p: float, set_p: float) -> Separation:
         return Separation.UNTESTED
     rejections = int(adjusted_p < LEVEL) + int(set_p < LEVEL)
     return (Separation.TIED, Separation.UNCLEAR, Separation.WORSE)[rejections]
+
+
+def has_winner(ranks: Sequence[Rank]) -> bool:
+    """Whether the first model is significantly better than every other."""
+    return len(ranks) > 1 and all(rank.separation == Separation.WORSE for rank in ranks[1:])

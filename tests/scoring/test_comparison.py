@@ -39,9 +39,8 @@ def test_one_model_or_none():
     assert compare([], np.empty((0, 0))) == []
 
 
-def test_among_equal_models_one_is_seldom_called_worse(monkeypatch):
+def test_among_equal_models_one_is_seldom_called_worse():
     # Picking the leader after the fact makes uncorrected tests cry wolf in three studies of ten.
-    monkeypatch.setattr("svito_dist.scoring.significance._BOOTSTRAP_DRAWS", 100)
     studies = autocorrelated(np.random.default_rng(1), (150, 5, 81), 0.3)
     alarms = [any(s.separation == Separation.WORSE for s in compare("abcde", losses)) for losses in studies]
-    assert np.mean(alarms) < 0.12
+    assert np.mean(alarms) < 0.08

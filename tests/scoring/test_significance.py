@@ -65,3 +65,38 @@ def test_series_without_a_spread_between_them_are_merged():
     assert merged.tolist() == [0.0, apart[0], apart[1], apart[0], apart[1]]
     assert confidence_set(np.array([first, first])).tolist() == [1.0, 1.0]
     assert confidence_set(np.zeros((2, 60))).tolist() == [1.0, 1.0]
+
+
+def overlapping_squares(generator, shape, horizon):
+    """Squared returns over the `horizon` days from each day."""
+    totals = generator.normal(size=(*shape[:-1], shape[-1] + horizon)).cumsum(axis=-1)
+    return (totals[..., horizon:] - totals[..., :-horizon]) ** 2
+
+
+def test_diebold_mariano_keeps_its_level_and_its_power_on_persistent_losses():
+    pairs = autocorrelated(np.random.default_rng(6), (3000, 2, 250), 0.8)
+    assert 0.035 < np.mean([diebold_mariano(*pair).p_value < 0.05 for pair in pairs]) <= 0.08
+    assert np.mean([diebold_mariano(first + 2, second).p_value < 0.05 for first, second in pairs[:300]]) > 0.8
+
+
+@pytest.mark.parametrize("horizon", [1, 5, 21])
+def test_diebold_mariano_keeps_its_level_when_periods_overlap(horizon):
+    pairs = overlapping_squares(np.random.default_rng(7), (1500, 2, 250), horizon)
+    assert 0.025 < np.mean([diebold_mariano(*pair, horizon).p_value < 0.05 for pair in pairs]) < 0.07
+
+
+@pytest.mark.parametrize("horizon", [1, 5])
+def test_the_confidence_set_keeps_its_level_on_persistent_or_overlapping_losses(horizon):
+    generator, shape = np.random.default_rng(8), (250, 4, 250)
+    studies = autocorrelated(generator, shape, 0.8) if horizon == 1 else overlapping_squares(generator, shape, horizon)
+    assert 0.02 < np.mean([confidence_set(losses, horizon).min() < 0.05 for losses in studies]) <= 0.08
+
+
+def test_the_confidence_set_of_two_models_is_their_diebold_mariano_test():
+    losses = np.random.default_rng(9).normal(size=(2, 120)) + np.array([[0.2], [0.0]])
+    assert confidence_set(losses).min() == pytest.approx(diebold_mariano(*losses).p_value, abs=0.03)
+
+
+def test_three_months_are_too_few_to_test_a_monthly_horizon():
+    losses = np.random.default_rng(10).normal(size=(2, 60))
+    assert np.isnan([diebold_mariano(*losses, 21).p_value, *confidence_set(losses, 21)]).all()
