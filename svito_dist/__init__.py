@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from svito_dist.api.cubes import build_cube, import_matrices, simulate
     from svito_dist.api.forecasting import fit, forecast
     from svito_dist.api.studies import run_study
+    from svito_dist.covariance.forecast import Forecast
+    from svito_dist.covariance.residuals import Blocks
     from svito_dist.cube.view import open_cube
     from svito_dist.history.history import History
     from svito_dist.models.model import Model
@@ -29,6 +31,8 @@ if TYPE_CHECKING:
     from svito_dist.results.view import open_results
 
 _MODULES = {
+    "Blocks": "covariance.residuals",
+    "Forecast": "covariance.forecast",
     "History": "history.history",
     "Model": "models.model",
     "backtest": "api.backtesting",
@@ -44,8 +48,10 @@ _MODULES = {
 }
 
 __all__ = [
+    "Blocks",
     "ClusterError",
     "DataError",
+    "Forecast",
     "History",
     "InfeasibleError",
     "Model",

@@ -10,8 +10,7 @@ import psutil
 
 from backtests.benchmarks.market import Market
 from backtests.benchmarks.measure import GIB, timed
-from svito_dist.covariance.linalg import add_squares
-from svito_dist.covariance.repair import cholesky
+from svito_dist.covariance.linalg import add_squares, cholesky
 from svito_dist.realized.daily import daily_root
 
 

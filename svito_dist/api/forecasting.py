@@ -15,7 +15,7 @@ from svito_dist.backtesting.universe import Standing
 from svito_dist.config.backtest import ForecastSettings
 from svito_dist.errors import StoreError
 from svito_dist.pipelines.backtest.next_day import NextDay, fitted, outlook
-from svito_dist.scoring.losses import annualised
+from svito_dist.scoring.losses import DAYS_A_YEAR, annualised
 from svito_dist.scoring.spreadsheet import as_text
 from svito_dist.storage.location import Location
 from svito_dist.storage.lock import locked
@@ -75,7 +75,7 @@ def forecast(
         attrs={
             "day": str(request.date),
             "last_day_seen": str(reader.days[-1]),
-            "predicted_risk": float(annualised(found.weights @ found.covariance @ found.weights)),
+            "predicted_risk": float(annualised(found.weights @ found.covariance @ found.weights, DAYS_A_YEAR)),
             "status": found.status,
             "reason": found.reason,
             "left_out": left_out,

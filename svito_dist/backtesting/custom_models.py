@@ -33,15 +33,16 @@ class CustomModel(Model):
     def forecast(self, history: History) -> Forecast:
         try:
             answer = self.function(history)
-            forecast = answer if isinstance(answer, Forecast) else Forecast(residual=np.asarray(answer, dtype=float))
-            matrix = forecast.matrix()
+            answer = answer if isinstance(answer, Forecast) else np.asarray(answer, dtype=float)
         except MemoryError:
             raise
         except Exception as error:
             raise NumericalError(f"the model raised {type(error).__name__}: {error}") from error
-        if matrix.shape != (history.n_assets,) * 2:
-            raise NumericalError(f"the model returned shape {matrix.shape} for {history.n_assets} assets")
-        if np.abs(matrix - matrix.T).max() > 1e-8 * np.abs(matrix).max():
+        shape = (answer.n_assets,) * 2 if isinstance(answer, Forecast) else answer.shape
+        if shape != (history.n_assets,) * 2:
+            raise NumericalError(f"the model returned shape {shape} for {history.n_assets} assets")
+        forecast = answer if isinstance(answer, Forecast) else Forecast(residual=answer)
+        if not forecast.is_symmetric():
             raise NumericalError("the model returned a matrix that is not symmetric")
         return forecast
 

@@ -10,7 +10,8 @@ from svito_dist.backtesting.market import model_day
 from svito_dist.backtesting.model_specs import ModelSpec
 from svito_dist.backtesting.study import Study
 from svito_dist.covariance.forecast import Forecast
-from svito_dist.covariance.repair import SafeForecast, ensure_positive_definite
+from svito_dist.covariance.forms import Covariance
+from svito_dist.covariance.repair import ensure_positive_definite
 from svito_dist.engine.progress import raise_if_cancelled
 from svito_dist.errors import NumericalError
 from svito_dist.history.day import Day
@@ -25,7 +26,7 @@ DAY_FAILURES = (NumericalError, np.linalg.LinAlgError)
 @dataclass(frozen=True)
 class Prediction:
     raw: Forecast
-    safe: SafeForecast
+    safe: Covariance
 
     @property
     def status(self) -> str:

@@ -4,11 +4,9 @@ import numpy as np
 
 from svito_dist.arrays import Floats, Ints
 from svito_dist.backtesting.forecaster import Prediction
-from svito_dist.covariance.linalg import submatrix
-from svito_dist.covariance.repair import cholesky
 from svito_dist.cube.day import CubeDay
-from svito_dist.errors import NumericalError
-from svito_dist.scoring.losses import METRICS, Outcome, annualised, realized_variance
+from svito_dist.results.schema import METRICS
+from svito_dist.scoring.losses import DAYS_A_YEAR, Outcome, annualised, realized_variance
 
 _BY_EXPOSURE = ("risk", "predicted_risk", "unscored_weight", "gross_exposure", "effective_assets")
 
@@ -32,12 +30,12 @@ class Scorecard:
 
     def score(self, model: int, prediction: Prediction, weights: Floats, solver_fallbacks: int) -> None:
         """`weights` is (exposure, asset) over the whole cube."""
-        values, matrix = self._values, prediction.safe.matrix
+        values = self._values
         values["loss"][model] = self._losses(prediction)
         self.weights[model] = weights
         held = weights[:, self._eligible]
         values["risk"][model] = self.risk(weights)
-        values["predicted_risk"][model] = annualised(np.einsum("ci,ci->c", held @ matrix, held))
+        values["predicted_risk"][model] = annualised(prediction.safe.variance(held), DAYS_A_YEAR)
         values["unscored_weight"][model] = np.abs(weights[:, ~self._day.traded]).sum(axis=1)
         values["gross_exposure"][model] = np.abs(weights).sum(axis=1)
         values["effective_assets"][model] = values["gross_exposure"][model] ** 2 / (weights**2).sum(axis=1)
@@ -50,7 +48,7 @@ class Scorecard:
 
     def risk(self, weights: Floats) -> Floats:
         """Unknown, and not 0, on a day when none of the universe traded."""
-        risk = annualised(realized_variance(weights, self._day.root, self._day.sign))
+        risk = annualised(realized_variance(weights, self._day.root, self._day.sign), DAYS_A_YEAR)
         return risk if len(self._scored) else risk * np.nan
 
     def record(self) -> dict[str, np.ndarray]:
@@ -62,9 +60,4 @@ class Scorecard:
     def _losses(self, prediction: Prediction) -> Floats:
         if not len(self._scored):
             return np.full(len(METRICS), np.nan)
-        if len(self._scored) == len(self._eligible):
-            return self._outcome.losses(prediction.safe.matrix, prediction.safe.cholesky)
-        matrix = submatrix(prediction.safe.matrix, self._scored)
-        if (factor := cholesky(matrix)) is None:
-            raise NumericalError("the forecast of the assets that traded is not positive definite")
-        return self._outcome.losses(matrix, factor)
+        return self._outcome.losses(prediction.safe.subset(self._scored))

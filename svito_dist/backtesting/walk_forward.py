@@ -100,8 +100,7 @@ def _remainder(course: BacktestContext, leg: DayBlock) -> DayBlock:
 
 def _trade(book: Floats, prediction: Prediction, assets: Ints, course: BacktestContext) -> int:
     """Replace the (exposure, asset) book by the day's optimal portfolios. Returns how many cvxpy had to solve."""
-    safe = prediction.safe
-    frontier = solve_frontier(safe.matrix, safe.cholesky, course.writer.exposures, course.study.limits_for(assets))
+    frontier = solve_frontier(prediction.safe, course.writer.exposures, course.study.limits_for(assets))
     book[...] = 0
     book[:, assets] = frontier.weights
     return frontier.fallbacks

@@ -1,33 +1,124 @@
 """What a model returns."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from svito_dist.arrays import Floats
 from svito_dist.covariance.linalg import add_product
+from svito_dist.covariance.residuals import Blocks, Residual, Sparse
+from svito_dist.errors import DataError
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Forecast:
-    """loadings @ factor_covariance @ loadings.T + residual. Either part may be absent."""
+    """A covariance in factor form: `loadings @ factor_covariance @ loadings.T + residual`.
 
-    loadings: Floats | None = None  # (assets, r)
-    factor_covariance: Floats | None = None  # (r, r)
-    residual: Floats | None = None  # (assets, assets)
+    Either the factors or the residual may be absent. Unless the residual is dense, a backtest scores and optimises the
+    forecast without forming an (assets, assets) matrix, which is what makes thousands of assets quick.
+
+    Args:
+        loadings: (assets, factors), in the order of `history.assets`.
+        factor_covariance: (factors, factors), symmetric.
+        residual: The specific variances, (assets,); a dense (assets, assets) matrix; `Blocks`; or a SciPy sparse
+            matrix.
+        factors: The number of factors to record in the results.
+        lags: The number of lags to record in the results.
+        fallbacks: Each way in which the model could not do what its settings ask. The day is marked "fell back".
+        fit: The fitted model, for inspection.
+
+    Raises:
+        DataError: If the shapes do not fit each other.
+    """
+
+    loadings: Floats | None = None
+    factor_covariance: Floats | None = None
+    residual: Any = None
     factors: int = 0
     lags: int = 0
-    fallbacks: tuple[str, ...] = ()  # each way in which the model could not do what its settings ask
-    fit: Any = None  # the fitted model, for inspection
+    fallbacks: tuple[str, ...] = ()
+    fit: Any = None
+
+    def __post_init__(self) -> None:
+        for name in ("loadings", "factor_covariance", "residual"):
+            object.__setattr__(self, name, _as_numbers(name, getattr(self, name)))
+        self._check_shapes()
+
+    @property
+    def n_assets(self) -> int:
+        return len(self.loadings) if self.loadings is not None else _shape(self.residual)[0]
+
+    @property
+    def factor_parts(self) -> tuple[Floats, Floats]:
+        """The loadings and the factor covariance, with no columns if there are no factors."""
+        if self.loadings is None or self.factor_covariance is None:
+            return np.zeros((self.n_assets, 0)), np.zeros((0, 0))
+        return self.loadings, self.factor_covariance
+
+    @cached_property
+    def structured_residual(self) -> Residual | None:
+        """The residual with its algebra, or None if it is dense."""
+        if self.residual is None:
+            return Blocks(np.zeros(self.n_assets))
+        if isinstance(self.residual, np.ndarray):
+            return Blocks(self.residual) if self.residual.ndim == 1 else None
+        return self.residual if isinstance(self.residual, Residual) else Sparse(self.residual)
 
     def matrix(self) -> Floats:
-        """A new dense matrix."""
-        if self.residual is not None:
-            matrix = np.array(self.residual, dtype=float, order="C")
-        else:
-            assert self.loadings is not None
-            matrix = np.zeros((len(self.loadings),) * 2)
-        if self.loadings is not None and self.factor_covariance is not None and self.loadings.size:
-            add_product(matrix, self.loadings @ self.factor_covariance, self.loadings)
+        """A new dense (assets, assets) matrix."""
+        residual = self.structured_residual
+        matrix = np.array(self.residual, order="C") if residual is None else residual.matrix()
+        loadings, factor_covariance = self.factor_parts
+        if loadings.size:
+            add_product(matrix, loadings @ factor_covariance, loadings)
         return matrix
+
+    def is_symmetric(self, tolerance: float = 1e-8) -> bool:
+        """Whether each part equals its transpose, to this share of its largest entry."""
+        residual = self.structured_residual
+        parts = [self.factor_parts[1], self.residual if residual is None else residual.to_sparse()]
+        return not any(part.size and abs(part - part.T).max() > tolerance * abs(part).max() for part in parts)
+
+    def _check_shapes(self) -> None:
+        if (self.loadings is None) != (self.factor_covariance is None):
+            raise DataError("A Forecast takes loadings and factor_covariance together. Use np.eye for unit factors.")
+        if self.loadings is None and self.residual is None:
+            raise DataError("A Forecast needs loadings with a factor_covariance, a residual, or both.")
+        if self.loadings is not None:
+            if self.loadings.ndim != 2:
+                raise DataError(f"The loadings have shape {self.loadings.shape}, and must be (assets, factors).")
+            if (shape := _shape(self.factor_covariance)) != self.loadings.shape[1:] * 2:
+                raise DataError(
+                    f"The loadings have shape {self.loadings.shape}, which is (assets, factors), so factor_covariance "
+                    f"must have shape {self.loadings.shape[1:] * 2}, and not {shape}."
+                )
+        if self.residual is not None:
+            shape = _shape(self.residual)
+            if len(shape) not in (1, 2) or shape[0] != shape[-1]:
+                raise DataError(f"The residual has shape {shape}, and must be (assets,) or (assets, assets).")
+            if shape[0] != self.n_assets:
+                raise DataError(f"The loadings have {self.n_assets} assets, and the residual has {shape[0]}.")
+
+
+def _as_numbers(name: str, part: Any) -> Any:
+    if part is None or isinstance(part, Sparse):
+        return part
+    if isinstance(part, Blocks):
+        return part.checked()
+    if sparse.issparse(part):
+        if name != "residual" or part.ndim != 2:
+            return np.asarray(part.toarray(), dtype=float)
+        array = sparse.csr_array(part, dtype=float, copy=True)
+        array.sum_duplicates()
+        return array
+    try:
+        return np.asarray(part, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise DataError(f"A Forecast's {name} must be an array of numbers: {str(error)[:200]}") from None
+
+
+def _shape(part: Any) -> tuple[int, ...]:
+    return (len(part),) * 2 if isinstance(part, Residual) else tuple(part.shape)

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.linalg import blas
+from scipy.linalg import blas, lapack
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
 
 from svito_dist.arrays import Floats, Ints
@@ -71,6 +71,19 @@ def times(lower: Floats, vectors: Floats) -> Floats:
     return np.asarray(blas.dsymm(1.0, lower.T, vectors))
 
 
+def by_row(values: Floats, vectors: Floats) -> Floats:
+    """One value for each row, shaped to multiply a vector or columns."""
+    return values if vectors.ndim == 1 else values[:, None]
+
+
+def cholesky(matrix: Floats) -> Floats | None:
+    """The upper factor, or None if the matrix is not positive definite."""
+    if not matrix.size:
+        return matrix
+    factor, failed = lapack.dpotrf(matrix.T, lower=True, clean=True)
+    return None if failed else np.asarray(factor).T
+
+
 def leading_eigenpairs(apply: Operator, size: int, count: int, tolerance: float = 1e-11) -> tuple[Floats, Floats]:
     """The largest eigenvalues, in descending order, and eigenvectors as columns with a positive sum.
 
@@ -83,9 +96,9 @@ def leading_eigenpairs(apply: Operator, size: int, count: int, tolerance: float 
     return values[order], vectors * np.where(vectors.sum(axis=0) < 0, -1.0, 1.0)
 
 
-def spectral_norm(lower: Floats) -> float:
+def spectral_norm(apply: Operator, size: int) -> float:
     # An eigenvalue's error is about the square of the residual that the tolerance bounds.
-    values, _ = _eigenpairs(lambda vectors: times(lower, vectors), len(lower), 1, "LM", 1e-6)
+    values, _ = _eigenpairs(apply, size, 1, "LM", 1e-6)
     return float(np.abs(values).max())
 
 

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import lapack
 
 from svito_dist.arrays import Floats, Ints
-from svito_dist.covariance.linalg import submatrix, times
+from svito_dist.covariance.forms import Covariance
+from svito_dist.covariance.linalg import Operator
 from svito_dist.portfolio.limits import Limits
 
 _MAX_STEPS = 150
@@ -34,12 +34,13 @@ class Point:
 class ActiveSet:
     """Solves min w'Sw with sum(w) = 1 under `limits`, for one exposure at a time."""
 
-    def __init__(self, covariance: Floats, limits: Limits) -> None:
+    def __init__(self, covariance: Covariance, limits: Limits) -> None:
         self._covariance = covariance
         self._limits = limits
         self._rows = limits.rows(len(covariance))
-        self._largest = covariance.diagonal().max()
-        self._factored: tuple[Ints, Floats] | None = None
+        self._largest = covariance.variances.max()
+        self._subset_solver = covariance.subset_solver()
+        self._factored: tuple[Ints, Operator | None] | None = None
 
     def guess_from(self, weights: Floats, tolerance: float = 1e-12) -> Guess:
         assets = (
@@ -91,8 +92,8 @@ class ActiveSet:
         size = len(self._covariance)
         states, bound = guess[:size], np.flatnonzero(guess[size:])
         free, capped = np.flatnonzero(np.abs(states) == 1), np.flatnonzero(np.abs(states) == 2)
-        factor = self._factor(free)
-        if factor is None:
+        solve = self._solver(free)
+        if solve is None:
             return None
         weights = np.zeros(size)
         weights[capped] = np.sign(states[capped]) * self._limits.cap
@@ -102,40 +103,40 @@ class ActiveSet:
         if binding:
             rows, targets = np.vstack([rows, np.sign(states)]), np.append(targets, exposure)
 
-        pressure = weights[capped] @ self._covariance[capped[:, None], free]
-        solved = lapack.dpotrs(factor, np.vstack([rows[:, free], pressure]).T, lower=True)[0]
-        directions, offset = solved[:, :-1], solved[:, -1]
+        directions = solve(rows[:, free].T)
         inverse = np.linalg.pinv(rows[:, free] @ directions, rcond=1e-15)
-        weights[free] = -offset
         prices = np.zeros(len(rows))
-        # The second round removes the error that a nearly singular matrix leaves in the equalities.
-        for _ in range(2):
-            change = inverse @ (targets - rows @ weights)
-            weights[free] += directions @ change
-            prices += change
+        error = self._covariance.times(weights)[free] if len(capped) else None
+        # Further rounds remove the error that a nearly singular matrix, or Woodbury's identity, leaves.
+        for _ in range(3):
+            if error is not None:
+                weights[free] -= solve(error)
+            for _ in range(2):
+                change = inverse @ (targets - rows @ weights)
+                weights[free] += directions @ change
+                prices += change
+            slope = self._covariance.times(weights)
+            rounding = 8 * np.finfo(float).eps * self._largest * np.abs(weights).sum()
+            tolerance = _DUAL_TOLERANCE * abs(weights @ slope) + rounding
+            error = (slope - prices @ rows)[free]
+            if np.abs(error).max() <= tolerance:
+                break
 
-        slope = times(self._covariance, weights)
         group_prices = np.zeros(len(self._rows))
         group_prices[bound] = -prices[1 : 1 + len(bound)]
-        rounding = 8 * np.finfo(float).eps * self._largest * np.abs(weights).sum()
         return Point(
             weights=weights,
             pull=prices[0] - slope - group_prices @ self._rows,
             gross_price=-prices[-1] if binding else 0.0,
             group_prices=group_prices,
-            tolerance=_DUAL_TOLERANCE * abs(weights @ slope) + rounding,
+            tolerance=tolerance,
         )
 
-    def _factor(self, free: Ints) -> Floats | None:
+    def _solver(self, free: Ints) -> Operator | None:
         if not len(free):
             return None
         if self._factored is None or not np.array_equal(self._factored[0], free):
-            factor, failed = lapack.dpotrf(
-                submatrix(self._covariance, free).T, lower=True, clean=False, overwrite_a=True
-            )
-            if failed:
-                return None
-            self._factored = free, factor
+            self._factored = free, self._subset_solver(free)
         return self._factored[1]
 
     def _corrections(self, exposure: float, guess: Guess, point: Point) -> tuple[Guess, Floats]:

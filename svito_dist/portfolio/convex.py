@@ -5,11 +5,12 @@ import warnings
 import numpy as np
 
 from svito_dist.arrays import Floats
+from svito_dist.covariance.forms import Covariance, FactorCovariance
 from svito_dist.errors import NumericalError
 from svito_dist.portfolio.limits import Limits
 
 
-def solve_convex(covariance: Floats, exposure: float, limits: Limits, variance: float) -> Floats:
+def solve_convex(covariance: Covariance, exposure: float, limits: Limits, variance: float) -> Floats:
     """`variance` is a rough size of the minimum. The solver's tolerances are absolute, so it is scaled to 1."""
     import cvxpy as cp  # It takes a second to import, and most runs never get here.
 
@@ -24,7 +25,13 @@ def solve_convex(covariance: Floats, exposure: float, limits: Limits, variance: 
     if len(limits.bounds):
         net = limits.rows(len(covariance)) @ weights
         constraints += [net <= limits.bounds, net >= -limits.bounds]
-    problem = cp.Problem(cp.Minimize(cp.quad_form(weights, cp.psd_wrap(covariance / variance))), constraints)
+    if isinstance(covariance, FactorCovariance):
+        risk = cp.quad_form(weights, cp.psd_wrap(covariance.residual.to_sparse() / variance))
+        if covariance.root.size:
+            risk += cp.sum_squares(covariance.root.T / np.sqrt(variance) @ weights)
+    else:
+        risk = cp.quad_form(weights, cp.psd_wrap(covariance.matrix() / variance))
+    problem = cp.Problem(cp.Minimize(risk), constraints)
 
     for tolerance in (1e-12, 1e-9):
         try:

@@ -1,15 +1,17 @@
 """Minimum-variance portfolios of one covariance matrix at many gross exposures."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg import lapack
 
 from svito_dist.arrays import Floats
-from svito_dist.covariance.repair import cholesky
-from svito_dist.errors import DataError, SettingsError
+from svito_dist.covariance.forecast import Forecast
+from svito_dist.covariance.forms import Covariance, DenseCovariance, FactorCovariance
+from svito_dist.covariance.repair import as_covariance, suits_woodbury
+from svito_dist.errors import DataError, NumericalError, SettingsError
 from svito_dist.portfolio.active_set import ActiveSet
 from svito_dist.portfolio.convex import solve_convex
 from svito_dist.portfolio.limits import Limits
@@ -21,15 +23,16 @@ class Frontier:
     fallbacks: int  # exposures that cvxpy had to solve
 
 
-def min_variance(covariance: ArrayLike, exposures: ArrayLike, *, max_weight: float | None = None) -> Floats:
+def min_variance(covariance: ArrayLike | Forecast, exposures: ArrayLike, *, max_weight: float | None = None) -> Floats:
     """(exposure, asset) weights that minimise w'Sw with sum(w) = 1 and sum(|w|) <= c, for each c in `exposures`.
 
-    c = 1 is long only and infinity is no limit. `max_weight` caps each |w_i|. The matrix must be symmetric and
-    positive semi-definite; it is not repaired, since the answer would belong to another matrix.
+    c = 1 is long only and infinity is no limit. `max_weight` caps each |w_i|. `covariance` is a matrix, or a
+    `Forecast`, which is solved in factor form. It must be symmetric and positive semi-definite; it is not repaired,
+    since the answer would belong to another matrix.
     """
     levels = check_exposures(np.atleast_1d(np.asarray(exposures, dtype=float)).tolist())
-    matrix, factor = _factorize(_checked(covariance))
-    return solve_frontier(matrix, factor, levels, Limits(np.inf if max_weight is None else max_weight)).weights
+    form = _from_forecast(covariance) if isinstance(covariance, Forecast) else _from_matrix(_checked(covariance))
+    return solve_frontier(form, levels, Limits(np.inf if max_weight is None else max_weight)).weights
 
 
 def check_exposures(exposures: Sequence[float]) -> Sequence[float]:
@@ -44,12 +47,12 @@ def check_exposures(exposures: Sequence[float]) -> Sequence[float]:
     return exposures
 
 
-def solve_frontier(covariance: Floats, factor: Floats, exposures: Sequence[float], limits: Limits) -> Frontier:
-    """Solve from the lowest exposure up, each from the one before. `factor` is the upper Cholesky factor."""
+def solve_frontier(covariance: Covariance, exposures: Sequence[float], limits: Limits) -> Frontier:
+    """Solve from the lowest exposure up, each from the one before."""
     size = len(covariance)
     limits.check_feasible(size)
     solver = ActiveSet(covariance, limits)
-    unlimited = lapack.dpotrs(factor.T, np.ones(size), lower=True)[0]
+    unlimited = covariance.solve(np.ones(size))
     unlimited /= unlimited.sum()
     # The answer without a limit on exposure is the answer for every exposure that it stays within.
     loose = unlimited if limits.violation(unlimited) == 0 else None
@@ -86,12 +89,26 @@ def _long_start(unlimited: Floats, limits: Limits) -> Floats:
     return start
 
 
-def _fall_back(solver: ActiveSet, covariance: Floats, exposure: float, limits: Limits, nearby: Floats) -> Floats:
+def _fall_back(solver: ActiveSet, covariance: Covariance, exposure: float, limits: Limits, nearby: Floats) -> Floats:
     """cvxpy's answer, sharpened by the active set where it shows which limits bind."""
-    variance = max(float(nearby @ covariance @ nearby), 1e-6 * covariance.diagonal().mean())
+    variance = max(float(covariance.variance(nearby)), 1e-6 * covariance.variances.mean())
     rough = solve_convex(covariance, exposure, limits, variance)
     sharp = solver.solve(exposure, solver.guess_from(rough, tolerance=1e-7))
     return rough if sharp is None else sharp
+
+
+def _from_forecast(forecast: Forecast) -> Covariance:
+    if not forecast.is_symmetric(1e-6):
+        raise DataError("The forecast's factor covariance or residual is not symmetric.")
+    try:
+        form = as_covariance(forecast)
+    except NumericalError:
+        raise DataError("The forecast holds NaN or infinity. Leave those assets out.") from None
+    if isinstance(form, FactorCovariance) and suits_woodbury(form):
+        values = np.linalg.eigvalsh(form.factor_covariance)
+        if values.min(initial=0) >= -1e-12 * values.max(initial=0):
+            return form
+    return _from_matrix(_checked(forecast.matrix()))
 
 
 def _checked(covariance: ArrayLike) -> Floats:
@@ -107,15 +124,16 @@ def _checked(covariance: ArrayLike) -> Floats:
     return symmetric
 
 
-def _factorize(matrix: Floats) -> tuple[Floats, Floats]:
+def _from_matrix(matrix: Floats) -> Covariance:
     """A singular matrix gets a ridge just above rounding, which picks the evenest of its equally good portfolios."""
     variances = matrix.diagonal().copy()
     scale = np.maximum(variances, 1e-6 * np.abs(variances).mean()) if variances.any() else np.ones(len(matrix))
     for ridge in (0.0, 1e-12, 1e-10):
         np.fill_diagonal(matrix, variances + ridge * scale)
-        factor = cholesky(matrix)
-        if factor is not None and (factor.diagonal() ** 2 > 1e-13 * scale).all():
-            return matrix, factor
+        with suppress(NumericalError):
+            form = DenseCovariance.of(matrix)
+            if (form.cholesky.diagonal() ** 2 > 1e-13 * scale).all():
+                return form
     raise DataError(
         f"The covariance matrix has a negative eigenvalue ({np.linalg.eigvalsh(matrix)[0]:.3g}), so some portfolio "
         "would have a negative variance. Project it onto the positive semi-definite matrices first."

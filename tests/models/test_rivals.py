@@ -110,6 +110,6 @@ def test_every_model_gives_a_usable_forecast_on_awkward_windows(name, n_assets, 
         traded[-1] = True
         history = history_of(random_days(n_days, n_assets, bars, traded=traded))
         with np.errstate(all="raise", under="ignore"):
-            matrix = ensure_positive_definite(model.forecast(history), history.typical_variances).matrix
+            matrix = ensure_positive_definite(model.forecast(history), history.typical_variances).matrix()
         assert np.linalg.eigvalsh(matrix)[0] > 0
         assert_close(matrix, matrix.T)

@@ -4,11 +4,13 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
-from svito_dist.covariance.repair import cholesky
+from svito_dist.covariance.forecast import Forecast
+from svito_dist.covariance.forms import DenseCovariance
 from svito_dist.errors import DataError, InfeasibleError, SettingsError
 from svito_dist.portfolio import active_set
 from svito_dist.portfolio.frontier import min_variance, solve_frontier
 from svito_dist.portfolio.limits import Limits
+from tests.covariance.forms import FORMS, factor_form, random_forecast
 
 EXPOSURES = [2.0, 1.0, 1.001, 1.3, 1000.0, np.inf]
 
@@ -78,16 +80,16 @@ def test_caps_and_sector_limits(seed):
     groups = None if seed < 2 else np.arange(40) % 6 - 1
     limits = Limits(rng.choice([0.025, 0.04, 0.1]), groups, np.full(0 if seed < 2 else 5, 0.19))
     check_optimal(
-        covariance, EXPOSURES, solve_frontier(covariance, cholesky(covariance), EXPOSURES, limits).weights, limits
+        covariance, EXPOSURES, solve_frontier(DenseCovariance.of(covariance), EXPOSURES, limits).weights, limits
     )
 
 
 def test_an_ordinary_problem_needs_no_cvxpy_and_a_stalled_one_is_counted(monkeypatch):
     covariance = factor_model(np.random.default_rng(0), 80)
     levels = [1.0, 1.2, 1.5]
-    exact = solve_frontier(covariance, cholesky(covariance), levels, Limits())
+    exact = solve_frontier(DenseCovariance.of(covariance), levels, Limits())
     monkeypatch.setattr(active_set, "_MAX_STEPS", 0)
-    rescued = solve_frontier(covariance, cholesky(covariance), levels, Limits())
+    rescued = solve_frontier(DenseCovariance.of(covariance), levels, Limits())
     assert (exact.fallbacks, rescued.fallbacks) == (0, 3)
     np.testing.assert_allclose(rescued.weights, exact.weights, atol=1e-6)
 
@@ -112,3 +114,31 @@ def test_identical_assets_share_their_weight():
 def test_bad_problems_are_refused(covariance, exposures, options, error, words):
     with pytest.raises(error, match=words):
         min_variance(covariance, exposures, **options)
+
+
+@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize("factors", [0, 4, 90])
+@pytest.mark.parametrize("limits", [Limits(), Limits(0.05, np.arange(60) % 6 - 1, np.full(5, 0.19))])
+def test_factor_form_gives_the_dense_portfolios(form, factors, limits):
+    forecast = random_forecast(form, 60, factors)
+    found = solve_frontier(factor_form(forecast), EXPOSURES, limits)
+    twin = solve_frontier(DenseCovariance.of(forecast.matrix()), EXPOSURES, limits)
+    assert found.fallbacks == twin.fallbacks
+    np.testing.assert_allclose(found.weights, twin.weights, atol=1e-9)
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_cvxpy_takes_the_factor_form(form, monkeypatch):
+    covariance = factor_form(random_forecast(form, 40))
+    exact = solve_frontier(covariance, [1.2], Limits())
+    monkeypatch.setattr(active_set, "_MAX_STEPS", 0)
+    np.testing.assert_allclose(solve_frontier(covariance, [1.2], Limits()).weights, exact.weights, atol=1e-6)
+
+
+def test_min_variance_takes_a_forecast_and_does_not_repair_it():
+    forecast = random_forecast("diagonal", 250)
+    np.testing.assert_allclose(min_variance(forecast, [1, 2]), min_variance(forecast.matrix(), [1, 2]), atol=1e-9)
+    with pytest.raises(DataError, match="negative eigenvalue"):
+        min_variance(Forecast(forecast.loadings, -forecast.factor_covariance, forecast.residual), [1])
+    with pytest.raises(DataError, match="symmetric"):
+        min_variance(Forecast(forecast.loadings, np.triu(forecast.factor_covariance), forecast.residual), [1])

@@ -77,8 +77,8 @@ class NextDay:
 def outlook(request: NextDay, cached_days: int) -> Outlook:
     prediction = _predict(request, cached_days)
     safe, limits = prediction.safe, request.study.limits_for(request.assets)
-    weights = solve_frontier(safe.matrix, safe.cholesky, [request.exposure], limits).weights[0]
-    return Outlook(safe.matrix, weights, prediction.status, prediction.reason)
+    weights = solve_frontier(safe, [request.exposure], limits).weights[0]
+    return Outlook(safe.matrix(), weights, prediction.status, prediction.reason)
 
 
 def fitted(request: NextDay, cached_days: int) -> SvPoetFit:
