@@ -20,7 +20,7 @@ from svito_dist.cube.day import CubeDay
 from svito_dist.cube.importing.matrices import HeldStack, Stack
 from svito_dist.cube.importing.reading import Input, Labelled, read_input
 from svito_dist.cube.importing.roots import Checked, check_matrix, signed_root
-from svito_dist.cube.importing.survey import Finding, Plan, plan_days
+from svito_dist.cube.importing.validation import ImportPlan, MatrixSummary, plan_days
 from svito_dist.cube.view import open_cube
 from svito_dist.cube.writer import CubeWriter
 from svito_dist.engine.executor import Executor, Job, open_executor
@@ -67,7 +67,7 @@ def import_matrices(
         # Started on first use, so that a mistake in a table costs no cluster.
         seconds = len(labelled.stack) * (0.01 + 1e-9 * len(labelled.assets) ** 3)
         run = _Run(cache(lambda: stack.enter_context(open_executor(compute, seconds=seconds))), labelled, chosen)
-        plan = plan_days(labelled, run.survey(), chosen)
+        plan = plan_days(labelled, run.check(), chosen)
         notes = list(plan.notes)
         if sectors is not None and (missing := [asset for asset in labelled.assets if not sectors.get(asset)]):
             notes.append(f"The sectors file has no sector for {len(missing):,} of the assets, such as {missing[0]}.")
@@ -81,7 +81,7 @@ def import_matrices(
 
 
 def _open_writer(
-    location: Location, assets: Sequence[str], plan: Plan, settings: ImportSettings, overwrite: bool
+    location: Location, assets: Sequence[str], plan: ImportPlan, settings: ImportSettings, overwrite: bool
 ) -> CubeWriter:
     """Refuses a cube of which the input is not an update."""
     writer = CubeWriter.open(location, identity=settings.identity(), dense=settings.dense, overwrite=overwrite)
@@ -128,16 +128,16 @@ class _Run:
     labelled: Labelled
     settings: ImportSettings
 
-    def survey(self) -> list[Finding]:
+    def check(self) -> list[MatrixSummary]:
         rows = range(len(self.labelled.stack))
         if isinstance(self.labelled.stack, HeldStack):
-            return _survey(self._batch(rows))
+            return _check(self._batch(rows))
         inputs = [self.labelled.location] if self.labelled.location else []
         self.executor().check(locations=inputs, memory=self._task_memory)
-        found = self._map("check", _survey, [Job((self._batch(run),), len(run)) for run in self._runs(rows)])
-        return [finding for findings in found for finding in findings]
+        found = self._map("check", _check, [Job((self._batch(run),), len(run)) for run in self._runs(rows)])
+        return [summary for summaries in found for summary in summaries]
 
-    def write(self, writer: CubeWriter, plan: Plan) -> CubeWriter:
+    def write(self, writer: CubeWriter, plan: ImportPlan) -> CubeWriter:
         """Write every day that the cube lacks, or holds from other input, or holds damaged."""
         n_days, n_assets = plan.returns.shape
         copies = 2 if writer.will_be_dense(n_days, n_assets) else 1
@@ -180,8 +180,8 @@ class _Run:
         return _TASK_BYTES + _MATRICES_AT_ONCE * self._day_bytes
 
 
-def _survey(batch: _Batch) -> list[Finding]:
-    return [Finding.of(day, batch.assets) for day in batch.checked()]
+def _check(batch: _Batch) -> list[MatrixSummary]:
+    return [MatrixSummary.of(day, batch.assets) for day in batch.checked()]
 
 
 def _write_days(

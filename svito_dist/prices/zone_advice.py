@@ -7,7 +7,7 @@ import numpy as np
 from svito_dist.arrays import Ints
 from svito_dist.prices.clocks import MINUTE, SECOND
 from svito_dist.prices.hours import Market
-from svito_dist.prices.survey import NO_OFFSET
+from svito_dist.prices.scan import NO_OFFSET
 
 # Where vendors and their servers keep their clocks. The first that fits wins.
 _ZONES = (

@@ -104,10 +104,10 @@ class _Run:
     def build(self, stored: Stored, sectors: Mapping[str, str] | None) -> None:
         market = self.settings.market
         inputs = Inputs(self.executor, self.prices, self.settings, self.scratch)
-        inventory = self._survey(inputs, stored)
+        inventory = self._scan(inputs, stored)
         notes = [*inventory.notes, *check_inventory(inventory, market)]
         records = inventory.usable
-        assets = assets_by_listing(inputs.surveys(), records["day"])
+        assets = assets_by_listing(inputs.scans(), records["day"])
         limits.check_axes(len(records), len(assets))
         if objection := stored.objection(records, assets, inputs.versions):
             if not self.overwrite:
@@ -146,7 +146,7 @@ class _Run:
         inputs.tidy()
         log.info("%s holds %s days of %s assets.", self.location, f"{len(plans):,}", f"{len(assets):,}")
 
-    def _survey(self, inputs: Inputs, stored: Stored) -> Inventory:
+    def _scan(self, inputs: Inputs, stored: Stored) -> Inventory:
         """Parse the new and changed files, staging on the way the days that the cube does not have."""
         sources = [] if isinstance(self.prices, PriceRows) else self.prices
         unparsed = set(inputs.unparsed)
@@ -159,7 +159,7 @@ class _Run:
         )
         first, last = self.settings.day_range
         inputs.parse_new(Wanted(first, last, np.array(sorted(stored.digests), np.int64)))
-        inventory = take_inventory(inputs.surveys(), self.settings.market, first, last)
+        inventory = take_inventory(inputs.scans(), self.settings.market, first, last)
         for layout, files in sorted(inventory.layouts.most_common(_SHOWN_LAYOUTS)):
             log.info("Read %s%s", f"{files:,} {'file' if files == 1 else 'files'}: " if sources else "a ", layout)
         if (others := len(inventory.layouts) - _SHOWN_LAYOUTS) > 0:
@@ -178,7 +178,7 @@ class _Run:
         # The changed days are needed next in any case, and staging them now saves parsing their files again.
         days = probe["day"].copy()
         inputs.stage(np.union1d(days, records["day"][[not stored.holds(record) for record in records]]))
-        job = Job((inputs.reading.staging, inputs.spills(days[0], days[-1]), days, assets), len(days))
+        job = Job((inputs.reading.staging, inputs.spills(days), days, assets), len(days))
         [(_, spacing)] = self.executor.run("interval", measure_spacing, [job], token=fingerprint(days.tolist()))
         if spacing is None:
             raise daily_data()

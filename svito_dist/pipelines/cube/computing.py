@@ -38,7 +38,7 @@ def damaged_days(executor: Executor, writer: CubeWriter, days: Collection[int]) 
 def compute(executor: Executor, writer: CubeWriter, method: Method, inputs: Inputs, plans: Sequence[DayPlan]) -> None:
     """Compute and store `plans`, whose rows are staged."""
     jobs = [
-        Job((writer, method, inputs.reading.staging, inputs.spills(run[0].day, run[-1].day), run), len(run))
+        Job((writer, method, inputs.reading.staging, inputs.spills(np.array([p.day for p in run])), run), len(run))
         for run in _runs(plans, executor.slots)
     ]
     token = fingerprint([plan.digest for plan in plans])

@@ -11,11 +11,11 @@ from svito_dist.arrays import Ints
 from svito_dist.config.base import fingerprint
 from svito_dist.config.cube import CubeSettings
 from svito_dist.engine.executor import Executor, Job
-from svito_dist.pipelines.cube.manifests import Manifest
+from svito_dist.pipelines.cube.manifests import ReadManifest
 from svito_dist.pipelines.cube.read_stage import Reading, Wanted, read_files, source_version, stage_rows
 from svito_dist.pipelines.cube.staging import Spill
+from svito_dist.prices.scan import Scan, record_type
 from svito_dist.prices.sources import Source
-from svito_dist.prices.survey import Survey, record_type
 from svito_dist.prices.ticks import PriceRows
 from svito_dist.storage.location import Location
 from svito_dist.storage.packing import ChecksumError
@@ -30,11 +30,10 @@ _TASK_BYTES = (1 << 20, 1 << 28)
 
 @dataclass
 class _Known:
-    """What the client keeps of a manifest. Its surveys are read again when needed, so they never pile up."""
+    """What the client keeps of a manifest. Its scans are read again when needed, so they never pile up."""
 
     owned: list[str] = field(default_factory=list)
     spills: Sequence[Spill] = ()
-    staged_days: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
 
 
 class Inputs:
@@ -53,14 +52,14 @@ class Inputs:
             self._sources = {source.path: source for source in prices}
             self.versions = {source.path: source_version(source) for source in prices}
         self._known: dict[str, _Known] = {}
-        self._surveyed: set[str] = set()
+        self._scanned: set[str] = set()
         self._staged_by: dict[str, tuple[str, ...]] = {}
         self._take_stock()
 
     @property
     def unparsed(self) -> list[str]:
         """The files that are new, or changed since they were last parsed."""
-        return [path for path in self.versions if path not in self._surveyed]
+        return [path for path in self.versions if path not in self._scanned]
 
     def parse_new(self, wanted: Wanted) -> None:
         if paths := self.unparsed:
@@ -72,23 +71,24 @@ class Inputs:
             return
         missing = {names: np.setdiff1d(days, self._staged_days(names)) for names in {(), *self._staged_by.values()}}
         groups: dict[tuple[str, ...], dict[str, None]] = {}
-        for path, survey in self.surveys():
+        for path, scan in self.scans():
             names = self._staged_by.get(path, ())
-            if len(missing[names]) and np.isin(survey.days["day"], missing[names]).any():
+            if len(missing[names]) and np.isin(scan.days["day"], missing[names]).any():
                 groups.setdefault(names, {})[path] = None
         if groups:
             self._read([(sorted(paths), Wanted.only(missing[names])) for names, paths in groups.items()])
 
-    def surveys(self) -> Iterator[tuple[str, Survey]]:
-        """Every survey of every file, once."""
+    def scans(self) -> Iterator[tuple[str, Scan]]:
+        """Every scan of every file, once."""
         for name, known in self._known.items():
             if known.owned:
                 manifest = self._load(name)
-                yield from ((path, survey) for path in known.owned for survey in manifest.surveys[path])
+                yield from ((path, scan) for path in known.owned for scan in manifest.scans[path])
 
-    def spills(self, first: int, last: int) -> list[Spill]:
-        """The spills that may hold days from `first` to `last`."""
-        return [s for known in self._known.values() for s in known.spills if s.first <= last and s.last >= first]
+    def spills(self, days: Ints) -> list[Spill]:
+        """Where the staged rows of `days` are."""
+        parts = (spill.only(days) for known in self._known.values() for spill in known.spills)
+        return [part for part in parts if len(part.days)]
 
     def tidy(self) -> None:
         """Remove the staged rows, and the manifests that say nothing new about any current file."""
@@ -139,20 +139,24 @@ class Inputs:
             except ChecksumError:
                 continue
             current = [path for path, version in manifest.files.items() if self.versions.get(path) == version]
-            known = self._known[name] = _Known([path for path in current if path not in self._surveyed])
-            self._surveyed.update(current)
+            known = self._known[name] = _Known([path for path in current if path not in self._scanned])
+            self._scanned.update(current)
             # Spills mix their files' rows, so one changed file spoils them all. A task that outlived a killed run
             # may have staged rows that a later task staged again.
             whole = len(current) == len(manifest.files) and all(spill.name in staged for spill in manifest.spills)
             earlier = {self._staged_by.get(path, ()) for path in current}
-            repeated = any(np.isin(manifest.staged_days, self._staged_days(names)).any() for names in earlier)
+            repeated = any(np.isin(_days_of(manifest.spills), self._staged_days(names)).any() for names in earlier)
             if manifest.spills and whole and not repeated:
-                known.spills, known.staged_days = manifest.spills, manifest.staged_days.copy()
+                known.spills = manifest.spills
                 for path in current:
                     self._staged_by[path] = (*self._staged_by.get(path, ()), name)
 
     def _staged_days(self, names: tuple[str, ...]) -> Ints:
-        return np.concatenate([np.zeros(0, np.int64), *(self._known[name].staged_days for name in names)])
+        return _days_of([spill for name in names for spill in self._known[name].spills])
 
-    def _load(self, name: str) -> Manifest:
-        return Manifest.decode((self.reading.manifests / name).read_bytes(), record_type(self.reading.market))
+    def _load(self, name: str) -> ReadManifest:
+        return ReadManifest.decode((self.reading.manifests / name).read_bytes(), record_type(self.reading.market))
+
+
+def _days_of(spills: Sequence[Spill]) -> Ints:
+    return np.concatenate([np.zeros(0, np.int64), *(spill.days for spill in spills)])

@@ -11,7 +11,7 @@ from svito_dist.errors import DataError
 from svito_dist.prices.calendars import check_calendar_covers
 from svito_dist.prices.clocks import HOUR, clock_text, day_text
 from svito_dist.prices.hours import Market, Schedule, Session, session_length
-from svito_dist.prices.survey import Survey, combine_records, record_type
+from svito_dist.prices.scan import Scan, combine_records, record_type
 from svito_dist.prices.zone_advice import better_zone
 
 _PENDING_RECORDS = 50_000
@@ -37,23 +37,23 @@ class Inventory:
         return self.records[self.records["last"] > self.records["first"]]
 
 
-def take_inventory(surveys: Iterable[tuple[str, Survey]], market: Market, first: int, last: int) -> Inventory:
+def take_inventory(scans: Iterable[tuple[str, Scan]], market: Market, first: int, last: int) -> Inventory:
     records, pending = [np.zeros(0, record_type(market))], 0
     stamps, sampled = [np.zeros((2, 0), np.int64)], 0
     layouts: Counter[str] = Counter()
     unreadable: Counter[str] = Counter()
     notes: set[str] = set()
     previous = None
-    for path, survey in surveys:
-        records.append(survey.days)
-        if (pending := pending + len(survey.days)) > _PENDING_RECORDS:
+    for path, scan in scans:
+        records.append(scan.days)
+        if (pending := pending + len(scan.days)) > _PENDING_RECORDS:
             records, pending = [combine_records(records)], 0
-        if (sampled := sampled + survey.stamps.shape[1]) <= _MOST_STAMPS:
-            stamps.append(survey.stamps.copy())
-        layouts[survey.layout] += path != previous
+        if (sampled := sampled + scan.stamps.shape[1]) <= _MOST_STAMPS:
+            stamps.append(scan.stamps.copy())
+        layouts[scan.layout] += path != previous
         previous = path
-        notes.update(survey.notes)
-        unreadable.update({survey.assets[i]: int(survey.unreadable[i]) for i in np.flatnonzero(survey.unreadable)})
+        notes.update(scan.notes)
+        unreadable.update({scan.assets[i]: int(scan.unreadable[i]) for i in np.flatnonzero(scan.unreadable)})
     everything = combine_records(records)
     if not len(everything):
         raise DataError("The input has no rows with a price. Check that these are the files you meant.")
@@ -69,17 +69,17 @@ def take_inventory(surveys: Iterable[tuple[str, Survey]], market: Market, first:
     return Inventory(chosen, np.concatenate(stamps, axis=1), +layouts, unreadable, shown)
 
 
-def assets_by_listing(surveys: Iterable[tuple[str, Survey]], days: Ints) -> tuple[str, ...]:
+def assets_by_listing(scans: Iterable[tuple[str, Scan]], days: Ints) -> tuple[str, ...]:
     """The assets with rows on `days`, by the first such day and then by name, so that a new listing comes last."""
     listed: dict[str, int] = {}
-    for _, survey in surveys:
-        place = np.minimum(np.searchsorted(days, survey.days["day"]), len(days) - 1)
-        counted = days[place] == survey.days["day"]
+    for _, scan in scans:
+        place = np.minimum(np.searchsorted(days, scan.days["day"]), len(days) - 1)
+        counted = days[place] == scan.days["day"]
         if not counted.any():
             continue
-        present = survey.presence()[counted]
+        present = scan.presence()[counted]
         firsts = place[counted][present.argmax(axis=0)].tolist()
-        for name, first, seen in zip(survey.assets, firsts, present.any(axis=0).tolist(), strict=True):
+        for name, first, seen in zip(scan.assets, firsts, present.any(axis=0).tolist(), strict=True):
             if seen and first < listed.get(name, len(days)):
                 listed[name] = first
     return tuple(sorted(listed, key=lambda name: (listed[name], name)))

@@ -1,4 +1,4 @@
-"""The stage "read": parse files, survey them, and stage the days that are wanted."""
+"""The stage "read": parse files, scan them, and stage the days that are wanted."""
 
 import sys
 from collections.abc import Iterable, Sequence
@@ -10,12 +10,12 @@ from svito_dist.arrays import Bools, Ints
 from svito_dist.config.base import fingerprint
 from svito_dist.config.reading import ReadOptions
 from svito_dist.engine.progress import advance, raise_if_cancelled
-from svito_dist.pipelines.cube.manifests import Manifest
+from svito_dist.pipelines.cube.manifests import ReadManifest
 from svito_dist.pipelines.cube.staging import SpillWriter
 from svito_dist.prices.hours import Market
 from svito_dist.prices.reading import read_prices
+from svito_dist.prices.scan import Scan, scan_prices
 from svito_dist.prices.sources import Source
-from svito_dist.prices.survey import Survey, survey_prices
 from svito_dist.prices.ticks import PriceRows
 from svito_dist.storage.location import Location
 
@@ -64,20 +64,16 @@ def stage_rows(
     """`inputs` holds each file's path, version and batches."""
     writer = SpillWriter(reading.staging, name)
     files: dict[str, str] = {}
-    surveys: dict[str, list[Survey]] = {}
-    staged: set[int] = set()
+    scans: dict[str, list[Scan]] = {}
     for path, version, batches in inputs:
-        files[path], surveys[path] = version, []
+        files[path], scans[path] = version, []
         for prices in batches:
-            survey, rows = survey_prices(prices, reading.market, reading.stamp)
+            scan, rows = scan_prices(prices, reading.market, reading.stamp)
             # Every batch of a long file names the same thousands of assets.
-            surveys[path].append(replace(survey, assets=tuple(map(sys.intern, survey.assets))))
-            keep = wanted.mask(rows.days)
-            writer.add(rows, keep)
-            staged.update(rows.days[keep].tolist())
+            scans[path].append(replace(scan, assets=tuple(map(sys.intern, scan.assets))))
+            writer.add(rows, wanted.mask(rows.days))
             raise_if_cancelled()
         advance()
     writer.flush()
-    manifest = Manifest(files, surveys, writer.spills, np.array(sorted(staged), np.int64))
     raise_if_cancelled()
-    (reading.manifests / name).write_bytes(manifest.encode())
+    (reading.manifests / name).write_bytes(ReadManifest(files, scans, writer.spills).encode())

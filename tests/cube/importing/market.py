@@ -6,7 +6,7 @@ import pandas as pd
 from svito_dist.config.importing import ImportSettings
 from svito_dist.cube.importing.reading import read_input
 from svito_dist.cube.importing.roots import check_matrix
-from svito_dist.cube.importing.survey import Finding, plan_days
+from svito_dist.cube.importing.validation import MatrixSummary, plan_days
 
 ASSETS = ("NA", "BRK.B", "000001", "A_B")
 DAYS = pd.bdate_range("2024-01-15", periods=6).to_numpy().astype("datetime64[D]")
@@ -33,7 +33,7 @@ def understood(given, **settings):
         check_matrix(matrix, labelled.assets, labelled.day_name(row), allow_negative=allow)
         for row, matrix in enumerate(labelled.stack)
     ]
-    plan = plan_days(labelled, [Finding.of(day, labelled.assets) for day in checked], chosen)
+    plan = plan_days(labelled, [MatrixSummary.of(day, labelled.assets) for day in checked], chosen)
     matrices = np.full((len(plan.rows), len(labelled.assets), len(labelled.assets)), np.nan)
     for matrix, row in zip(matrices, plan.rows, strict=True):
         matrix[np.ix_(checked[row].traded, checked[row].traded)] = checked[row].block

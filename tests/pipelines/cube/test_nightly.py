@@ -127,7 +127,7 @@ def test_damaged_staging_stops_the_run_and_the_next_one_recovers(tmp_path, updat
     folder = write_by_asset(bar_table(), tmp_path / "prices")
     stop_after_two_days(monkeypatch, folder, tmp_path / "cube.zarr")
     [spill] = tmp_path.glob("cube.zarr/**/staging/*")
-    spill.write_bytes(spill.read_bytes()[:-8] + bytes(8))
+    spill.write_bytes(spill.read_bytes()[:-64] + bytes(64))
     with pytest.raises(StoreError, match="Run the same command again"):
         update(folder)
     assert update(folder)["read"] == 3

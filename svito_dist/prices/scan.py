@@ -38,7 +38,7 @@ def record_type(market: Market) -> np.dtype:
 
 
 @dataclass(frozen=True)
-class Survey:
+class Scan:
     """What one batch of a file holds.
 
     days: (days,) records in date order. present: (days, assets) as packed bits. unreadable: (assets,) rows.
@@ -67,20 +67,20 @@ class DayRows:
     cuts: Ints
 
 
-def survey_prices(prices: PriceRows, market: Market, stamp: str | None) -> tuple[Survey, DayRows]:
+def scan_prices(prices: PriceRows, market: Market, stamp: str | None) -> tuple[Scan, DayRows]:
     rows = Rows.of(prices, market, stamp)
     offsets = np.broadcast_to(NO_OFFSET if prices.utc_offset is None else prices.utc_offset, len(rows))
     # Steps of the golden ratio never fall in time with the rows of a day.
     picks = (np.arange(min(_SAMPLE, len(rows))) * 0.6180339887 % 1 * len(rows)).astype(np.intp)
     stamps = np.stack([prices.clock[picks], offsets[picks]])
 
-    def surveyed(records: np.ndarray, present: Bools) -> Survey:
+    def scanned(records: np.ndarray, present: Bools) -> Scan:
         packed = np.packbits(present, axis=1)
-        return Survey(prices.assets, prices.layout, prices.notes, records, packed, prices.unreadable, stamps)
+        return Scan(prices.assets, prices.layout, prices.notes, records, packed, prices.unreadable, stamps)
 
     if not len(rows):
-        survey = surveyed(np.zeros(0, record_type(market)), np.zeros((0, len(prices.assets)), bool))
-        return survey, DayRows(prices.assets, rows, np.zeros(0, np.int64), np.zeros(1, np.int64))
+        scan = scanned(np.zeros(0, record_type(market)), np.zeros((0, len(prices.assets)), bool))
+        return scan, DayRows(prices.assets, rows, np.zeros(0, np.int64), np.zeros(1, np.int64))
 
     style = Style(int(rows.flags[0] & STYLE))
     span = int(rows.time.min()), int(rows.time.max())
@@ -108,7 +108,7 @@ def survey_prices(prices: PriceRows, market: Market, stamp: str | None) -> tuple
     if len(prices.assets) > 1:
         for day, (start, stop) in enumerate(zip(starts, cuts[1:], strict=True)):
             present[day, rows.asset[start:stop]] = True
-    return surveyed(records, present), DayRows(prices.assets, rows, records["day"].copy(), cuts)
+    return scanned(records, present), DayRows(prices.assets, rows, records["day"].copy(), cuts)
 
 
 def combine_records(records: Sequence[np.ndarray]) -> np.ndarray:

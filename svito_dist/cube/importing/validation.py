@@ -18,7 +18,7 @@ _RETURNS_MISMATCH = 25.0
 
 
 @dataclass(frozen=True)
-class Finding:
+class MatrixSummary:
     """About one day. `volatility` is the median over the traded assets, in the input's units."""
 
     digest: str
@@ -29,7 +29,7 @@ class Finding:
     indefinite: bool
 
     @classmethod
-    def of(cls, checked: Checked, assets: Sequence[str]) -> "Finding":
+    def of(cls, checked: Checked, assets: Sequence[str]) -> "MatrixSummary":
         names = [assets[index] for index in np.flatnonzero(checked.traded).tolist()]
         by_name = checked.block[np.argsort(names)] if names else checked.block
         variances = np.abs(np.diag(checked.block))
@@ -44,7 +44,7 @@ class Finding:
 
 
 @dataclass(frozen=True)
-class Plan:
+class ImportPlan:
     """The cube's days in order: the input's row, the digest and the returns (NaN where unknown) of each."""
 
     days: Dates
@@ -54,19 +54,19 @@ class Plan:
     notes: list[str]
 
 
-def plan_days(labelled: Labelled, findings: Sequence[Finding], settings: ImportSettings) -> Plan:
-    rows, notes = _usable_rows(labelled, findings)
-    kept = [findings[row] for row in rows]
-    if all(finding.unit_diagonal for finding in kept):
+def plan_days(labelled: Labelled, summaries: Sequence[MatrixSummary], settings: ImportSettings) -> ImportPlan:
+    rows, notes = _usable_rows(labelled, summaries)
+    kept = [summaries[row] for row in rows]
+    if all(summary.unit_diagonal for summary in kept):
         raise DataError(f"{labelled.source} holds correlations: every variance is 1. Give covariances.")
-    if flat := sum(finding.flat for finding in kept):
+    if flat := sum(summary.flat for summary in kept):
         notes.append(f"Variances of 0 count as not traded: {flat:,} of them.")
-    if indefinite := [labelled.days[row] for row in rows if findings[row].indefinite]:
+    if indefinite := [labelled.days[row] for row in rows if summaries[row].indefinite]:
         done = "Their negative eigenvalues are set to 0" if settings.projection else "They are kept; see --projection"
         notes.append(
             f"Matrices that are not positive semi-definite: {len(indefinite):,}, from {indefinite[0]}. {done}."
         )
-    volatility = RETURN_SCALE[settings.units] * float(np.median([finding.volatility for finding in kept]))
+    volatility = RETURN_SCALE[settings.units] * float(np.median([summary.volatility for summary in kept]))
     if not _QUIETEST < volatility < _WILDEST:
         other = "percent" if volatility > _QUIETEST else "decimal"
         hint = f"pass --units {other} --overwrite" if other != settings.units else "rescale them"
@@ -75,26 +75,26 @@ def plan_days(labelled: Labelled, findings: Sequence[Finding], settings: ImportS
             f"daily, not annualised. If that figure is wrong, so is every risk: {hint}."
         )
 
-    traded = np.array([finding.traded for finding in kept])
+    traded = np.array([summary.traded for summary in kept])
     returns = np.full(traded.shape, np.nan)
     if labelled.returns is not None:
         returns[traded] = labelled.returns[rows][traded]
         notes += _check_returns(returns, traded, volatility, labelled, settings)
     digests = [
-        labelled_digest(labelled.assets, np.isfinite(day), [day], finding.digest)
-        for day, finding in zip(returns, kept, strict=True)
+        labelled_digest(labelled.assets, np.isfinite(day), [day], summary.digest)
+        for day, summary in zip(returns, kept, strict=True)
     ]
-    return Plan(labelled.days[rows], rows, digests, returns, [*labelled.notes, *notes])
+    return ImportPlan(labelled.days[rows], rows, digests, returns, [*labelled.notes, *notes])
 
 
-def _usable_rows(labelled: Labelled, findings: Sequence[Finding]) -> tuple[list[int], list[str]]:
+def _usable_rows(labelled: Labelled, summaries: Sequence[MatrixSummary]) -> tuple[list[int], list[str]]:
     first: dict[np.datetime64, int] = {}
     empty, repeated = [], []
-    for row, (day, finding) in enumerate(zip(labelled.days, findings, strict=True)):
-        if not finding.traded.any():
+    for row, (day, summary) in enumerate(zip(labelled.days, summaries, strict=True)):
+        if not summary.traded.any():
             empty.append(day)
         elif (earlier := first.setdefault(day, row)) != row:
-            if findings[earlier].digest != finding.digest:
+            if summaries[earlier].digest != summary.digest:
                 raise DataError(f"{labelled.source} has two different matrices for {day}. Keep one a day.")
             repeated.append(day)
     if not first:
