@@ -36,6 +36,13 @@ def test_names_do_not_depend_on_the_other_files(tmp_path):
     assert [find_sources(tmp_path / name)[0].asset for name in NAMES] == list(NAMES.values())
 
 
+def test_copies_of_an_export_are_one_asset(tmp_path):
+    endings = ["", " (1)", "(2)", " - Copy", " - Copy (2)", " (1) - Kopie", " copy 2", " (another copy)", "_3fa9c (1)"]
+    files = [f"BATS_KO, 5{ending}.csv" for ending in endings]
+    assert set(names(tmp_path, *files, "Copy of BATS_KO, 5.csv", "BATS_KO (1)/2024.csv")) == {"BATS_KO"}
+    assert names(tmp_path, "GE_5min - Copy (2).csv", "NYSE_COPY.csv") == ["GE", "NYSE_COPY"]
+
+
 def test_numbers_among_codes_are_not_years(tmp_path):
     files = [
         "tokyo/2002.csv",
@@ -50,7 +57,13 @@ def test_numbers_among_codes_are_not_years(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "files", [("US_3M.csv", "US_6M.csv"), ("1min/A.csv", "5min/A.csv"), ("A_trades.csv", "A_quotes.csv")]
+    "files",
+    [
+        ("US_3M.csv", "US_6M.csv"),
+        ("1min/A.csv", "5min/A.csv"),
+        ("A_trades.csv", "A_quotes.csv"),
+        ("BATS_A, 1.csv", "BATS_A, 5 (1).csv"),
+    ],
 )
 def test_different_series_are_not_merged(tmp_path, files):
     with pytest.raises(DataError, match="--asset-from file"):

@@ -27,9 +27,13 @@ _INTERVAL = re.compile(
     rf"(?:{_BEFORE}|(?<=\.))(?:(\d{{1,4}})[-_ ]?(?i:(m)in(?:ute)?s?|(s)ec(?:ond)?s?|(h)(?:ou)?rs?|(分)钟?)"
     rf"|(?<=.)(\d{{1,3}})([mshMT])|(?<=.)([MH])(1|5|15|30)|(\d{{1,3}})([msh])$){_AFTER}"
 )
-_PART = re.compile(
-    rf"{_BEFORE}(?:part|chunk|batch)[-_. ]?\d+(?:-[0-9a-f-]{{8,}}.*)?{_AFTER}| ?\(\d+\)$| - Copy$|, \d+$"
+_PART = re.compile(rf"{_BEFORE}(?:part|chunk|batch)[-_. ]?\d+(?:-[0-9a-f-]{{8,}}.*)?{_AFTER}")
+# What browsers and file managers add to the name of a second copy. COPY is a ticker.
+_COPY_WORD = r"(?:[Cc]op(?:y|ie|ia)|[Kk]opi[ea]|[Cc]ópia|копия|副本|コピー|복사본)"
+_COPY = re.compile(
+    rf"^Copy (?:\(\d+\) )?of |(?:[ _]?\(\d+\)|(?: [-–—] |[ _-]){_COPY_WORD}(?: \d+)?| \((?:\w+ )?copy(?: \d+)?\))+$"
 )
+_CHART_INTERVAL = re.compile(r", (\d+)(S?)(?:_[0-9a-f]{5})?$")  # TradingView's minutes or seconds, and its random tag
 _ANONYMOUS = re.compile(r"[0-9a-f]{32}-\d+|data_\d+")
 _FILLER = re.compile(
     r"intraday|samples?|bars?|candles|klines?|ohlcv?|prices?|quotes|trades|ticks?|data|history|historical|export|full"
@@ -76,6 +80,7 @@ def interpret(path: str, options: ReadOptions, slots: set[CodeSlot]) -> PathMean
         key, equals, value = name.partition("=")
         if equals and role_of(key) in ("asset", "label"):
             return PathMeaning(unquote(value), day)
+    entries = [(folder, _COPY.sub("", name)) for folder, name in entries]
     for folder, name in entries:
         if asset := _bare_name(folder, name, slots):
             content = _CONTENT.search(stem.replace(asset, "", 1))
@@ -100,7 +105,10 @@ def _bare_name(folder: str, name: str, slots: set[CodeSlot]) -> str:
         is_code = (folder, name[: match.start()], len(match[0])) in slots
         return match[0] if is_code or not _YEAR_OR_MONTH.fullmatch(match[0]) else "_"
 
-    bare = _NUMBER.sub(without_period, _INTERVAL.sub("_", _PERIOD.sub("_", _DATE.sub("_", _PART.sub("_", name)))))
+    bare = name
+    for pattern in (_CHART_INTERVAL, _PART, _DATE, _PERIOD, _INTERVAL):
+        bare = pattern.sub("_", bare)
+    bare = _NUMBER.sub(without_period, bare)
     pieces = re.split(r"([\s_,-]+)", bare.strip(" _,.-"))  # words at even positions, what joins them at odd ones
     while len(pieces) > 1 and (_is_filler(pieces[-1]) or pieces[-1] == "to"):
         del pieces[-2:]
@@ -115,6 +123,8 @@ def _is_filler(word: str) -> bool:
 
 
 def _interval(stem: str) -> int | None:
+    if chart := _CHART_INTERVAL.search(stem):
+        return int(chart[1]) * (1 if chart[2] else 60)
     match = _INTERVAL.search(stem)
     if not match:
         return None
