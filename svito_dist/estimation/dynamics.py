@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 
 from svito_dist.arrays import Floats, Ints
+from svito_dist.estimation.autoregression import expected_path, persistence
 
 
 @cache
@@ -42,16 +43,14 @@ class Dynamics:
 
     @property
     def stationary(self) -> bool:
-        """Whether every eigenvalue of the companion matrix lies inside the unit circle."""
-        lags, size, _ = self.betas.shape
-        companion = np.eye(lags * size, k=-size)
-        companion[:size] = np.hstack(list(self.betas))
-        return bool(np.abs(np.linalg.eigvals(companion)).max() < 1)
+        return persistence(self.betas) < 1
 
-    def next_covariance(self, factor_covariances: Floats) -> Floats:
-        """H for the day after the (days, r, r) matrices."""
-        recent = vech(factor_covariances[::-1][: len(self.betas)])
-        return unvech(self.beta0 + np.einsum("jab,jb->a", self.betas, recent))
+    def next_covariance(self, factor_covariances: Floats, horizon: int = 1) -> Floats:
+        """The mean of H over the `horizon` days after the (days, r, r) matrices."""
+        series, lags = vech(factor_covariances[::-1]), len(self.betas)
+        tomorrow = self.beta0 + np.einsum("jab,jb->a", self.betas, series[:lags])
+        recent = np.vstack([tomorrow, series[: lags - 1]])
+        return unvech(expected_path(self.beta0, self.betas, recent, series.mean(axis=0), horizon).mean(axis=0))
 
 
 @dataclass(frozen=True)

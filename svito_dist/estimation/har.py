@@ -3,6 +3,7 @@
 import numpy as np
 
 from svito_dist.arrays import Bools, Floats
+from svito_dist.estimation.autoregression import expected_path
 
 HORIZONS = (1, 5, 22)
 MIN_DAYS = 8
@@ -28,11 +29,12 @@ def trailing_means(series: Floats) -> list[Floats]:
     return means
 
 
-def forecast_variances(variances: Floats, observed: Bools | None = None) -> Floats:
-    """Tomorrow's variances, from (days, series) past ones, of which only the `observed` are fitted.
+def forecast_variances(variances: Floats, observed: Bools | None = None, horizon: int = 1) -> Floats:
+    """The mean variances of the next `horizon` days, from (days, series) past ones. Only the `observed` are fitted.
 
     log v_k is regressed on the logs of the 1, 5 and 22-day means before day k, with slopes shared by all series and an
-    intercept for each. The mean of exp(residual) corrects the way back from logs.
+    intercept for each. The mean of exp(residual) corrects the way back from logs. On later days the correction grows as
+    a log-normal's would, with the variance of the forecast's error.
     """
     variances = floored(variances)
     logs = [np.log(mean) for mean in trailing_means(variances)]
@@ -51,7 +53,23 @@ def forecast_variances(variances: Floats, observed: Bools | None = None) -> Floa
     errors = flat[0] - slopes @ flat[1:]
     correction = np.exp(np.minimum(errors, _LARGEST_SURPRISE)) @ used.ravel() / max(used.sum(), 1)
     latest = np.array([log[-1] for log in logs])
-    return np.asarray(correction * np.exp(centres[0] + slopes @ (latest - centres[1:])))
+    ahead, error_variances = slopes_ahead(slopes, horizon)
+    return np.asarray(correction**error_variances @ np.exp(centres[0] + ahead @ (latest - centres[1:])) / horizon)
+
+
+def slopes_ahead(slopes: Floats, horizon: int) -> tuple[Floats, Floats]:
+    """Each coming day's (horizon, 3) slopes on today's 1, 5 and 22-day means, and its error variance over tomorrow's.
+
+    The HAR is iterated as an autoregression of order 22, with the days that only a mean covers taken as equal.
+    """
+    averaging = (np.arange(HORIZONS[-1]) < np.array(HORIZONS)[:, None]) / np.array(HORIZONS)[:, None]
+    betas, zero = (slopes @ averaging)[:, None, None], np.zeros(1)
+
+    def response(tomorrow: float, past: Floats) -> Floats:
+        return expected_path(zero, betas, np.append(tomorrow, past[:-1])[:, None], zero, horizon)[:, 0]
+
+    ahead = [response(slope, past) for slope, past in zip(slopes, np.linalg.pinv(averaging).T, strict=True)]
+    return np.column_stack(ahead), np.cumsum(response(1.0, np.zeros(HORIZONS[-1])) ** 2)
 
 
 def _stable(slopes: Floats) -> Floats:

@@ -15,6 +15,7 @@ from scipy.optimize import minimize
 from svito_dist.arrays import Floats
 from svito_dist.covariance.forecast import Forecast
 from svito_dist.covariance.linalg import leading_eigenpairs
+from svito_dist.estimation.autoregression import expected_path, persistence
 from svito_dist.estimation.selection import Count, choose_factors
 from svito_dist.estimation.threshold import Threshold, day_eigenpairs, last_day_parts
 from svito_dist.history.history import History
@@ -36,6 +37,14 @@ class GarchFit:
     shock_weights: Floats  # (r, r), B
     next_variances: Floats  # (r,), h_{n+1}
     converged: bool
+    usual_variances: Floats  # (r,), the mean of lam
+    shock_ratios: Floats  # (r,), the mean of Z^2 over that of lam
+
+    def mean_variances(self, horizon: int) -> Floats:
+        """The mean of h over the next days. A future Z^2 is expected at its usual ratio to h."""
+        betas = (np.diag(self.gamma) + self.shock_weights * self.shock_ratios)[None]
+        path = expected_path(self.omega, betas, self.next_variances[None], self.usual_variances, horizon)
+        return np.asarray(np.maximum(path, self.omega).mean(axis=0))
 
 
 class FactorGarchIto(Model):
@@ -58,7 +67,7 @@ class FactorGarchIto(Model):
         fit = fit_garch(variances, shocks**2)
         return Forecast(
             directions,
-            np.diag(history.n_assets * fit.next_variances),
+            np.diag(history.n_assets * fit.mean_variances(history.horizon)),
             last_day_parts(history, n_factors, self.threshold)[2],
             factors=n_factors,
             fallbacks=notes if fit.converged else (*notes, "the GARCH fit stopped before it converged"),
@@ -99,7 +108,8 @@ def fit_garch(variances: Floats, squares: Floats) -> GarchFit:
     if _persistence(rows) > _MAX_PERSISTENCE:
         rows, converged = _fit_stationary(rows, targets, squares)
     following = np.array([_recursion(row, squares)[-1] for row in rows])
-    return GarchFit(rows[:, 0] * level, rows[:, 1], rows[:, 2:] * level[:, None] / unit, following * level, converged)
+    weights = rows[:, 2:] * level[:, None] / unit
+    return GarchFit(rows[:, 0] * level, rows[:, 1], weights, following * level, converged, level, squares.mean(axis=0))
 
 
 def equation_loss(row: Floats, target: Floats, squares: Floats) -> tuple[float, Floats]:
@@ -148,7 +158,7 @@ def _fit_equation(target: Floats, squares: Floats, own: int) -> tuple[Floats, bo
 
 def _persistence(rows: Floats) -> float:
     """The spectral radius of diag(gamma) + B, which is under 1 for a stationary process."""
-    return float(np.abs(np.linalg.eigvals(np.diag(rows[:, 1]) + rows[:, 2:])).max())
+    return persistence((np.diag(rows[:, 1]) + rows[:, 2:])[None])
 
 
 def _made_stationary(rows: Floats) -> Floats:

@@ -28,12 +28,13 @@ class HarDrd(Model):
         return history.shared(self, lambda: self._forecast(history))
 
     def _forecast(self, history: History) -> Forecast:
+        recent = har.slopes_ahead(correlation_weights(history)[1:], history.horizon)[0].mean(axis=0)
         shares: dict[Span, float] = {}
-        for days, weight in zip((history.n_days, *har.HORIZONS), correlation_weights(history), strict=True):
+        for days, weight in zip((history.n_days, *har.HORIZONS), (1 - recent.sum(), *recent), strict=True):
             span = (min(days, history.n_days), 1.0)
             shares[span] = shares.get(span, 0.0) + weight
         correlation = history.mixture(shares, "correlation")
-        variances = har.forecast_variances(history.variances, history.traded)
+        variances = har.forecast_variances(history.variances, history.traded, history.horizon)
         scale = np.sqrt(variances) * inverse_deviations(correlation.diagonal())
         return Forecast(residual=rescale(correlation, scale))
 

@@ -55,14 +55,18 @@ class SvPoet(Model):
         loadings, factor_covariances = factor_structure(history, n_factors)
         n_lags = choose_lags(factor_covariances, self.lag_criterion) if self.lags == "auto" else self.lags
         dynamics = self._estimate(factor_covariances, n_lags)
+        if not dynamics.converged:
+            notes += ("the QMLE stopped before it converged",)
+        if history.horizon > 1 and not dynamics.stationary:
+            notes += ("the fit is not stationary, and was damped over the horizon",)
         residual = window_residual(history, n_factors, self.threshold)
         return Forecast(
             loadings,
-            dynamics.next_covariance(factor_covariances),
+            dynamics.next_covariance(factor_covariances, history.horizon),
             residual,
             factors=n_factors,
             lags=n_lags,
-            fallbacks=notes if dynamics.converged else (*notes, "the QMLE stopped before it converged"),
+            fallbacks=notes,
             fit=SvPoetFit(loadings, factor_covariances, dynamics, residual),
         )
 

@@ -58,7 +58,8 @@ class SvPoetDynamic(Model):
         rescale(residual, inverse_deviations(np.maximum(residual.diagonal(), 1e-12)))
         noise = _correlation_noise(history, products, factor_covariances, loadings, weights)
         _shrink(residual, noise, history.sectors, deviations)
-        return Forecast(loadings, _factor_forecast(factor_covariances), residual, factors=n_factors, fallbacks=notes)
+        factor_covariance = _factor_forecast(factor_covariances, history.horizon)
+        return Forecast(loadings, factor_covariance, residual, factors=n_factors, fallbacks=notes)
 
 
 def _exponential_weights(n_days: int, decay: float) -> Floats:
@@ -73,18 +74,18 @@ def _residual_variances(variances: Floats, products: Floats, factor_covariances:
 
 
 def _idiosyncratic_forecast(variances: Floats, weights: Floats, history: History) -> Floats:
-    forecast = np.log(har.forecast_variances(variances, history.traded))
+    forecast = np.log(har.forecast_variances(variances, history.traded, history.horizon))
     usual = np.log((weights / history.levels) @ har.floored(variances))
     return np.asarray(np.exp(forecast + _USUAL_SHARE * (usual - forecast - np.mean(usual - forecast))))
 
 
-def _factor_forecast(factor_covariances: Floats) -> Floats:
+def _factor_forecast(factor_covariances: Floats, horizon: int) -> Floats:
     """HAR variances. The factors are uncorrelated on average, and half of their recent correlation is kept."""
     variances = har.floored(np.einsum("kii->ki", factor_covariances))
     daily = factor_covariances / np.sqrt(variances[:, :, None] * variances[:, None, :])
     correlation = np.tensordot(_exponential_weights(len(daily), _FACTOR_CORRELATION_DECAY), daily, axes=1) / 2
     np.fill_diagonal(correlation, 1)
-    return rescale(correlation, np.sqrt(har.forecast_variances(variances)))
+    return rescale(correlation, np.sqrt(har.forecast_variances(variances, horizon=horizon)))
 
 
 def _correlation_noise(
