@@ -145,4 +145,6 @@ def simulate(
     arguments = dict(locals())
     from svito_dist.pipelines import simulate as pipeline
 
-    return pipeline.simulate(**arguments)
+    folder = Location.of(out)
+    pipeline.simulate(folder, SimulateSettings.among(arguments), Compute.among(arguments), overwrite=overwrite)
+    return folder

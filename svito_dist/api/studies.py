@@ -6,6 +6,7 @@ from typing import Any
 import xarray as xr
 
 from svito_dist.api.backtesting import backtest
+from svito_dist.api.cubes import simulate
 from svito_dist.api.forecasting import forecast
 from svito_dist.api.study_file import Stages, read_study
 from svito_dist.backtesting.model_specs import check_history, model_specs
@@ -16,7 +17,6 @@ from svito_dist.engine.executor import open_executor
 from svito_dist.errors import DataError, SettingsError
 from svito_dist.pipelines.cube.build import build_cube
 from svito_dist.pipelines.importing import import_matrices
-from svito_dist.pipelines.simulate import simulate
 from svito_dist.prices.sources import find_sources
 from svito_dist.storage.location import Location
 

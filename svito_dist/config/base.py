@@ -64,16 +64,18 @@ class Settings(BaseModel):
         return cls.parse({key: value for key, value in values.items() if key in cls.model_fields})
 
     @classmethod
+    def defaults(cls) -> dict[str, Any]:
+        """As JSON values."""
+        optional = {name: field for name, field in cls.model_fields.items() if not field.is_required()}
+        return {name: to_jsonable_python(field.default, fallback=repr) for name, field in optional.items()}
+
+    @classmethod
     def without_defaults(cls, values: Mapping[str, Any]) -> dict[str, Any]:
         """JSON `values` less the settings at their default, so that an identity is the same after a setting is added.
 
         Apply it to both sides of a comparison: a store may hold every setting of the release that wrote it.
         """
-        defaults = {
-            name: to_jsonable_python(field.default, fallback=repr)
-            for name, field in cls.model_fields.items()
-            if not field.is_required()
-        }
+        defaults = cls.defaults()
         return {key: value for key, value in values.items() if key not in defaults or value != defaults[key]}
 
 

@@ -3,17 +3,17 @@
 import json
 import logging
 from dataclasses import dataclass
-from os import PathLike
 from typing import Any
 
 import pandas as pd
 
-from svito_dist.config.base import fingerprint
+from svito_dist.config.base import PathLike, fingerprint
 from svito_dist.config.compute import Compute
 from svito_dist.config.replication import ReplicateSettings
 from svito_dist.engine.executor import Job, open_executor
 from svito_dist.engine.progress import raise_if_cancelled
 from svito_dist.pipelines.output import Output
+from svito_dist.pipelines.resume import find_due
 from svito_dist.report.replication import replication_page
 from svito_dist.simulation import published
 from svito_dist.simulation.paper_market import PaperMarket
@@ -35,69 +35,52 @@ class Replication:
     report: Location
 
 
-def replicate(
-    out: str | PathLike[str] | Location,
-    *,
-    workers: int | None = None,
-    scheduler: str | None = None,
-    cluster: str | PathLike[str] | None = None,
-    performance_report: str | PathLike[str] | None = None,
-    overwrite: bool = False,
-    **values: Any,
-) -> Replication:
-    """Write forecast_errors.csv, parameter_errors.csv and report.html to `out`.
+def replicate(out: PathLike | Location, *, overwrite: bool = False, **values: Any) -> Replication:
+    """Write forecast_errors.csv, parameter_errors.csv and report.html to `out`. Finished repeats are kept.
 
-    `values` are the fields of ReplicateSettings. Finished repeats are kept, so more `repeats` computes only the rest.
+    `values` are the fields of ReplicateSettings and of Compute.
     """
-    settings = ReplicateSettings.parse(values)
-    compute = Compute.parse(
-        {"workers": workers, "scheduler": scheduler, "cluster": cluster, "performance_report": performance_report}
-    )
-    folder = Location.of(out)
-    identity = settings.model_dump(mode="json", exclude={"repeats"})
-    output = Output(folder / "replication.json", identity, [folder / name for name in _OUTPUTS], overwrite)
+    folder, compute = Location.of(out), Compute.among(values)
+    settings = ReplicateSettings.parse({key: value for key, value in values.items() if key not in Compute.model_fields})
+    identity, contents = settings.model_dump(mode="json", exclude={"repeats"}), [folder / name for name in _OUTPUTS]
     with locked(folder):
-        output.check()
+        output = Output.claim(folder / "replication.json", contents, identity, settings.defaults(), overwrite=overwrite)
         return _write_tables(folder, _mean_errors(_all_errors(output, settings, compute), settings), settings)
 
 
 def _all_errors(output: Output, settings: ReplicateSettings, compute: Compute) -> pd.DataFrame:
     """A row for each Error of each path, with its bars. Paths without a sound record are run."""
     records, token = output.manifest.parent / "repeats", fingerprint(output.identity)
-    paths = [(bars, repeat) for repeat in range(settings.repeats) for bars in settings.bars]
-    stored = [None] * len(paths) if output.overwrite else records.read_many([_record_name(*path) for path in paths])
-    found = [_decode(record, token) for record in stored]
-    missing = [index for index, errors in enumerate(found) if not errors]
-    if len(missing) < len(paths):
-        log.info("%d of %d simulated paths are already done.", len(paths) - len(missing), len(paths))
-    if missing:
-        with open_executor(compute) as executor:
-            memory = 8 * settings.assets * (settings.assets * (settings.days[-1] + 30) + 10 * settings.bars[-1])
+    paths = {f"{bars}-{repeat}.json": (bars, repeat) for repeat in range(settings.repeats) for bars in settings.bars}
+    stored = {} if output.overwrite else dict(zip(paths, records.read_many(list(paths)), strict=True))
+    found = {name: _decode(record, token) for name, record in stored.items() if record is not None}
+    due = find_due(
+        dict.fromkeys(paths), dict.fromkeys(found), damaged=lambda kept: (n for n in kept if not found[n]), unit="path"
+    )
+    if due:
+        days, assets = settings.days[-1], settings.assets
+        with open_executor(compute, seconds=len(due) * days * (0.01 + 1e-6 * assets * settings.bars[-1])) as executor:
+            memory = 8 * assets * (assets * (days + 30) + 10 * settings.bars[-1])
             executor.check(locations=[records.parent], memory=memory)
             output.begin()
-            jobs = [Job((records, settings, *paths[index], token), settings.days[-1]) for index in missing]
-            for job, errors in executor.run("replicate", _run_path, jobs, token=token):
-                found[missing[job]] = errors
-    return pd.concat([pd.DataFrame(errors).assign(bars=bars) for (bars, _), errors in zip(paths, found, strict=True)])
+            jobs = [Job((records / name, settings, *paths[name], token), days) for name in due]
+            found.update(zip(due, executor.map("replicate", _run_path, jobs, token=token), strict=True))
+    return pd.concat([pd.DataFrame(found[name]).assign(bars=bars) for name, (bars, _) in paths.items()])
 
 
-def _run_path(records: Location, settings: ReplicateSettings, bars: int, repeat: int, token: str) -> list[Error]:
+def _run_path(file: Location, settings: ReplicateSettings, bars: int, repeat: int, token: str) -> list[Error]:
     market = PaperMarket(settings.assets, bars, (settings.seed, bars, repeat))
     errors = score_path(market, settings.days, settings.forecasters())
     record = {"check": fingerprint(token, errors), "errors": errors}
     raise_if_cancelled()  # Ends the task if its run is over, before it can write into the next one.
-    (records / _record_name(bars, repeat)).write_bytes(json.dumps(record).encode())
+    file.write_bytes(json.dumps(record).encode())
     return errors
 
 
-def _record_name(bars: int, repeat: int) -> str:
-    return f"{bars}-{repeat}.json"
-
-
-def _decode(content: bytes | None, token: str) -> list[Error]:
-    """Nothing for a record that is absent, damaged or from other settings, so that its path is run again."""
+def _decode(content: bytes, token: str) -> list[Error]:
+    """Nothing for a record that is damaged or from other settings, so that its path is run again."""
     try:
-        record = json.loads(content or b"")
+        record = json.loads(content)
         intact = record["check"] == fingerprint(token, record["errors"])
     except (ValueError, KeyError, TypeError):
         return []

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from svito_dist.errors import StoreError
 from svito_dist.storage import metadata
+from svito_dist.storage.identity import Identity, differences, refusal
 from svito_dist.storage.layout import Layout, Variable
 from svito_dist.storage.location import PARTIAL, Location
 from svito_dist.storage.lock import PRIVATE
@@ -64,20 +65,21 @@ class Store:
         else:
             self._refuse_other_formats(attrs)
 
-    def claim(self, identity: Mapping[str, Any], *, overwrite: bool) -> None:
-        """Make the folder a store made from `identity`, keeping its days if it already is one."""
+    def claim(self, identity: Identity, *, overwrite: bool, defaults: Identity | None = None) -> None:
+        """Make the folder a store made from `identity`, keeping its days and its own identity if it already is one.
+
+        A setting that either identity lacks has its value in `defaults`.
+        """
         self.check_writable()
-        stored, wanted = self._identity(), metadata.plain(identity)
-        if stored is not None and stored != wanted and not overwrite:
-            raise StoreError(
-                f"{self.location} was made with other inputs or settings ({_differences(stored, wanted)}). "
-                "Choose another output, or pass --overwrite to replace it."
-            )
+        stored = self._identity()
+        changes = [] if stored is None else differences(stored, identity, defaults)
+        if changes and not overwrite:
+            raise refusal(self.location, changes)
         self.location.sweep()
-        if stored != wanted:
+        if changes or stored is None:
             self.clear(identity)
 
-    def clear(self, identity: Mapping[str, Any]) -> None:
+    def clear(self, identity: Identity) -> None:
         """Remove all that the store holds. Its scratch folder, and what users left beside its arrays, stay."""
         # Without an identity, a store whose clearing was interrupted is cleared again by the next run.
         self._write_attrs({}, None, complete=False)
@@ -179,10 +181,10 @@ class Store:
             return None
         return attrs if isinstance(attrs, dict) and {"svito_store", "format_version"} <= attrs.keys() else None
 
-    def _identity(self) -> Mapping[str, Any] | None:
+    def _identity(self) -> Identity | None:
         return (self._attrs() or {}).get("made_from")
 
-    def _write_attrs(self, attrs: Mapping[str, Any], identity: Mapping[str, Any] | None, *, complete: bool) -> None:
+    def _write_attrs(self, attrs: Mapping[str, Any], identity: Identity | None, *, complete: bool) -> None:
         state = {"svito_store": self.kind.name, "format_version": FORMAT_VERSION, "version": __version__}
         content = metadata.group_metadata({**attrs, **state, "complete": complete, "made_from": identity})
         (self.location / METADATA).write_bytes(content, durable=True)
@@ -216,19 +218,3 @@ class Store:
 def _checksum(content: bytes) -> int:
     # Every sealed file has the same CRC over its whole length, so the last bytes are taken in another order.
     return crc(content[-4:] + content[:-4])
-
-
-def _differences(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> str:
-    changes = []
-    for key in sorted(stored.keys() | wanted.keys()):
-        before, now = stored.get(key), wanted.get(key)
-        if isinstance(before, dict) and isinstance(now, dict) and before != now:
-            changes.append(_differences(before, now))
-        elif before != now:
-            changes.append(f"{key} was {_brief(before)} and is now {_brief(now)}")
-    return "; ".join(changes)
-
-
-def _brief(value: Any) -> str:
-    text = "unset" if value is None else json.dumps(value, ensure_ascii=False)
-    return text if len(text) <= 120 else text[:117] + "..."

@@ -6,12 +6,13 @@ import pytest
 import scipy.linalg
 from scipy.stats import ortho_group
 
+from svito_dist.config.replication import ReplicateSettings
 from svito_dist.errors import SettingsError, StoreError
 from svito_dist.estimation.dynamics import fit_lse
 from svito_dist.estimation.qmle import fit_qmle
 from svito_dist.estimation.selection import rank_rule
 from svito_dist.models.sv_poet import SvPoetFit
-from svito_dist.pipelines.replicate import ReplicateSettings, replicate
+from svito_dist.pipelines.replicate import replicate
 from svito_dist.simulation.paper_market import PAPER_PROCESS, PaperMarket
 from svito_dist.simulation.published import published_error
 from svito_dist.simulation.repeat import forecast_errors, histories, parameter_errors, score_path
@@ -91,7 +92,7 @@ def test_published_figures_are_looked_up_by_cell(key, figure):
     np.testing.assert_equal(published_error(*key), figure)
 
 
-def test_tables_are_the_means_of_the_repeats_and_resume_to_the_same(client, tmp_path):
+def test_tables_are_the_means_of_the_repeats_and_resume_to_the_same(in_process, tmp_path):
     replicate(tmp_path, repeats=2, **SMALL)
     kept, damaged = tmp_path / "repeats" / "16-0.json", tmp_path / "repeats" / "25-1.json"
     written = kept.stat().st_mtime_ns
@@ -110,11 +111,11 @@ def test_tables_are_the_means_of_the_repeats_and_resume_to_the_same(client, tmp_
     assert [row["mean"], row["se"]] == pytest.approx([np.mean(values), np.std(values, ddof=1) / 3**0.5])
     assert len(pd.read_csv(tmp_path / "parameter_errors.csv")) == 2 * 2 * 2 * 2 * 3
 
-    with pytest.raises(StoreError, match="seed = 0, not 1"):
+    with pytest.raises(StoreError, match="seed was 0 and is now 1"):
         replicate(tmp_path, repeats=3, seed=1, **SMALL)
 
 
-def test_one_repeat_of_a_model_without_parameters(client, tmp_path):
+def test_one_repeat_of_a_model_without_parameters(tmp_path):
     result = replicate(tmp_path, repeats=1, days=3, bars=9, assets=5, models="mean")
     assert result.forecast_errors["se"].isna().all()
     assert result.parameter_errors.empty

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from svito_dist import simulate
 from svito_dist.config.simulation import SimulateSettings
 from svito_dist.errors import SettingsError, StoreError
-from svito_dist.pipelines.simulate import simulate
 from svito_dist.simulation.observed import observed_log_prices
 from svito_dist.simulation.price_files import price_table, trading_days
 
@@ -18,7 +18,7 @@ def contents(folder):
 
 
 @pytest.mark.parametrize("market", ["equity", "paper"])
-def test_files_hold_the_prices_of_the_generator(client, tmp_path, market):
+def test_files_hold_the_prices_of_the_generator(tmp_path, market):
     values = {**SMALL, "market": market, "days": 14, "churn": 0.5, "missing": 0.2}
     simulate(tmp_path, **values)
     assets = json.loads((tmp_path / "parameters.json").read_text())["assets"]
@@ -32,7 +32,7 @@ def test_files_hold_the_prices_of_the_generator(client, tmp_path, market):
         assert (f"{wide.index[0]:%H:%M}", f"{wide.index[-1]:%H:%M}") == ("09:30", "16:00")
 
 
-def test_resuming_and_adding_days_equal_a_run_from_scratch(client, tmp_path):
+def test_resuming_and_adding_days_equal_a_run_from_scratch(tmp_path):
     simulate(tmp_path / "whole", days=20, **SMALL)
     simulate(tmp_path / "pieces", days=7, **SMALL)
     kept, lost = sorted((tmp_path / "pieces" / "prices").iterdir())[2:4]
@@ -43,12 +43,12 @@ def test_resuming_and_adding_days_equal_a_run_from_scratch(client, tmp_path):
     assert kept.stat().st_mtime_ns == written
 
 
-def test_other_settings_need_overwrite(client, tmp_path):
+def test_other_settings_need_overwrite(tmp_path):
     simulate(tmp_path, days=4, churn=0.2, **SMALL)
     before = contents(tmp_path)
-    with pytest.raises(StoreError, match=r"seed = 0, not 1.*--overwrite"):
+    with pytest.raises(StoreError, match=r"seed was 0 and is now 1.*--overwrite"):
         simulate(tmp_path, days=4, churn=0.2, seed=1, **SMALL)
-    with pytest.raises(StoreError, match="churn_days = 4, not 6"):
+    with pytest.raises(StoreError, match="churn_days was 4 and is now 6"):
         simulate(tmp_path, days=6, churn=0.2, **SMALL)
     with pytest.raises(StoreError, match="not among the 3 days"):
         simulate(tmp_path, days=3, churn=0.2, churn_days=4, **SMALL)
