@@ -5,6 +5,7 @@ import numpy as np
 from svito_dist.arrays import Floats, Ints
 from svito_dist.backtesting.forecaster import Prediction
 from svito_dist.cube.day import CubeDay
+from svito_dist.engine.progress import Mean, Total
 from svito_dist.results.schema import METRICS
 from svito_dist.scoring.losses import DAYS_A_YEAR, Outcome, annualised, realized_variance
 
@@ -54,8 +55,16 @@ class Scorecard:
     def record(self) -> dict[str, np.ndarray]:
         return {**self._values, "status": np.array(self._status), "reason": np.array(self._reason)}
 
-    def standing(self, model: int) -> dict[str, str | float]:
-        return {"status": self._status[model], "qlike": float(self._values["loss"][model, METRICS.index("qlike")])}
+    def figures(self, model: int) -> dict[str, Mean]:
+        """What the dashboard shows of a model while the backtest goes on."""
+        risks, status = self._values["risk"][model], self._status[model]
+        return {
+            "Mean QLIKE": Mean(self._values["loss"][model, METRICS.index("qlike")]),
+            "Risk, lowest exposure": Mean(risks[0], ".2%"),
+            "Risk, highest exposure": Mean(risks[-1], ".2%"),
+            "Days": Total(1),
+            **{name.capitalize(): Total(status == name) for name in ("repaired", "fell back", "failed")},
+        }
 
     def _losses(self, prediction: Prediction) -> Floats:
         if not len(self._scored):

@@ -79,7 +79,7 @@ def walk_forward(course: BacktestContext, leg: DayBlock) -> None:
         if fingerprint is not None:
             raise_if_cancelled()
             writer.write_day(row, fingerprint, card.weights, card.record() | extras)
-            advance(models={entry.label: card.standing(number) for number, entry in enumerate(study.entries)})
+            advance(figures={entry.label: card.figures(number) for number, entry in enumerate(study.entries)})
         if (row + 1) % course.rebalance:
             returns = holding_returns(cube, index)
             books, equal = drift(books, returns), drift(equal, returns)

@@ -2,13 +2,31 @@
 
 import math
 import time
-from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
+from dataclasses import dataclass
 from typing import Any
 
 _SECONDS_BETWEEN_REPORTS = 0.25
+
+
+@dataclass(frozen=True)
+class Mean:
+    """One unit's value of a figure that the dashboard shows as its mean so far, in the `format` of `str.format`."""
+
+    value: float
+    format: str = ".3f"
+
+
+@dataclass(frozen=True)
+class Total(Mean):
+    """Shown as the sum."""
+
+    format: str = ",.0f"
+
+
+Figures = Mapping[str, Mapping[str, Mean]]  # By row, then by column.
 
 
 class Abandoned(BaseException):
@@ -26,37 +44,40 @@ class Reporter:
         is_abandoned: Callable[[], bool] = lambda: False,
     ) -> None:
         self._job, self._send = job, send
-        self._models: defaultdict[str, Counter[str]] = defaultdict(Counter)
+        self._cells: dict[tuple[str, str, str, str], tuple[float, int]] = {}
         self._sent_at = -math.inf
         self.is_abandoned = is_abandoned
         self.size, self.done = size, 0
 
-    def add(self, n: int, models: Mapping[str, Mapping[str, Any]]) -> None:
+    def add(self, n: int, figures: Figures) -> None:
         self.done += int(n)
-        for name, facts in models.items():
-            qlike = float(facts["qlike"])
-            scores = {"scored": 1, "qlike": qlike} if math.isfinite(qlike) else {}
-            self._models[str(name)].update({"days": 1, str(facts["status"]): 1, **scores})
+        for row, columns in figures.items():
+            for column, figure in columns.items():
+                cell = row, column, type(figure).__name__, figure.format
+                total, count = self._cells.get(cell, (0.0, 0))
+                self._cells[cell] = (
+                    (total + float(figure.value), count + 1) if math.isfinite(figure.value) else (total, count)
+                )
         if n and time.monotonic() - self._sent_at >= _SECONDS_BETWEEN_REPORTS:
             self._sent_at = time.monotonic()
             self.send()
 
     def send(self, *, first: bool = False) -> None:
-        models = {name: dict(totals) for name, totals in self._models.items()}
-        self._send({"job": self._job, "first": first, "done": self.done, "models": models})
+        cells = [(*cell, *sums) for cell, sums in self._cells.items()]
+        self._send({"job": self._job, "first": first, "done": self.done, "cells": cells})
 
 
 _current: ContextVar[Reporter | None] = ContextVar("reporter", default=None)
 
 
-def advance(n: int = 1, *, models: Mapping[str, Mapping[str, Any]] | None = None) -> None:
+def advance(n: int = 1, *, figures: Figures | None = None) -> None:
     """Count `n` more units of the running task as done. Outside a task, do nothing.
 
-    `models` maps each model's name to the `status` and `qlike` of the day just done, for the dashboard. If the run was
-    cancelled or its client has died, the task ends here.
+    `figures` go into a table on the dashboard, whose rows are sorted by the first column. Values that are not finite
+    are left out. If the run was cancelled or its client has died, the task ends here.
     """
     if reporter := _current.get():
-        reporter.add(n, models or {})
+        reporter.add(n, figures or {})
         if reporter.is_abandoned():
             raise Abandoned
 

@@ -1,5 +1,6 @@
 """The count of a stage's progress, from which the bars, the log lines and the dashboard's page are drawn."""
 
+import math
 import time
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
@@ -21,18 +22,6 @@ class Snapshot:
     restarts: int = 0
 
 
-@dataclass(frozen=True)
-class ModelProgress:
-    """A model's days so far, and its mean QLIKE over those that have one."""
-
-    name: str
-    days: int
-    repaired: int
-    fell_back: int
-    failed: int
-    qlike: float | None
-
-
 @dataclass
 class StageProgress:
     """Keeps each job's latest running totals, so that a job that runs twice counts once."""
@@ -49,7 +38,7 @@ class StageProgress:
     _reports: dict[int, Mapping[str, Any]] = field(default_factory=dict)
 
     def record(self, report: Mapping[str, Any]) -> None:
-        """Take a task's report: its `job`, whether it is the `first`, the units `done`, and totals by `models`."""
+        """Take a task's report: its `job`, whether it is the `first`, the units `done`, and its `cells`."""
         self._restarts += report["first"] and report["job"] in self._reports
         self._reports[report["job"]] = report
         if self._first_progress is None and report["done"]:
@@ -70,24 +59,22 @@ class StageProgress:
                 left = (total - done) * (now - since) / (done - head_start)
         return Snapshot(done, total, now - self._started, left, self._restarts)
 
-    def ranking(self) -> list[ModelProgress]:
-        """The models from lowest mean QLIKE to highest; those without one come last."""
-        totals: defaultdict[str, Counter[str]] = defaultdict(Counter)
+    def table(self) -> dict[str, dict[str, str]]:
+        """The tasks' figures as text, by row and column. Rows rise by their first figure; those without come last."""
+        totals: defaultdict[tuple[str, ...], float] = defaultdict(float)
+        counts: Counter[tuple[str, ...]] = Counter()
         for report in self._reports.values():
-            for name, counts in report["models"].items():
-                totals[name].update(counts)
-        models = [
-            ModelProgress(
-                name,
-                days=counts["days"],
-                repaired=counts["repaired"],
-                fell_back=counts["fell back"],
-                failed=counts["failed"],
-                qlike=counts["qlike"] / counts["scored"] if counts["scored"] else None,
-            )
-            for name, counts in totals.items()
-        ]
-        return sorted(models, key=lambda model: (model.qlike is None, model.qlike or 0.0, model.name))
+            for *cell, total, count in report["cells"]:
+                totals[tuple(cell)] += total
+                counts[tuple(cell)] += count
+        table: dict[str, dict[str, str]] = {}
+        first: dict[str, float] = {}
+        for key, total in totals.items():
+            row, column, kind, style = key
+            value = total if kind == "Total" else total / counts[key] if counts[key] else math.inf
+            first.setdefault(row, value)
+            table.setdefault(row, {})[column] = format(value, style) if math.isfinite(value) else ""
+        return {row: table[row] for row in sorted(table, key=lambda row: (first[row], row))}
 
     def _done(self) -> int:
         return sum(min(report["done"], self.sizes[job]) for job, report in self._reports.items())

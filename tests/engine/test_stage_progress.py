@@ -5,14 +5,14 @@ from svito_dist.engine.stage_progress import Snapshot, StageProgress, duration_t
 
 
 def report(job, done, first=False):
-    return {"job": job, "done": done, "first": first, "models": {"poet": {"days": done}}}
+    return {"job": job, "done": done, "first": first, "cells": [("poet", "Days", "Total", ".0f", done, done)]}
 
 
 def test_a_task_that_runs_twice_counts_once():
     count = StageProgress("client", "stage", "days", [5, 5])
     for each in [report(0, 0, first=True), report(0, 4), report(1, 5), report(0, 0, first=True), report(0, 2)]:
         count.record(each)
-    assert (count.snapshot().done, count.snapshot().restarts, count.ranking()[0].days) == (7, 1, 7)
+    assert (count.snapshot().done, count.snapshot().restarts, count.table()) == (7, 1, {"poet": {"Days": "7"}})
 
 
 def test_time_left_ignores_the_wait_before_the_first_day(monkeypatch):

@@ -17,7 +17,7 @@ from distributed import Client, Security, performance_report
 from distributed.versions import VersionMismatchWarning
 
 from svito_dist.config.compute import Compute
-from svito_dist.engine.cluster.dashboard import install_study_page
+from svito_dist.engine.cluster.dashboard import study_page
 from svito_dist.engine.cluster.embedded import dask_logging_is_configured, embedded_cluster
 from svito_dist.engine.cluster.executor import DaskExecutor
 from svito_dist.engine.cluster.files import (
@@ -53,7 +53,7 @@ def connect(compute: Compute) -> Iterator[DaskExecutor]:
             stack.enter_context(_dask_logs_silenced())
             client = _open(file, stack)
             log.info("Dashboard: %s", client.dashboard_link)
-        install_study_page(client)
+        stack.enter_context(study_page(client))
         # Before the caller touches its output, where a task of a dead client may be about to write.
         await_stragglers(client, _STRAGGLER_SECONDS)
         if report:

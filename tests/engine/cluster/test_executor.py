@@ -1,9 +1,11 @@
 import logging
+import math
 import re
 import sys
 import threading
 import time
 import types
+from contextlib import ExitStack, suppress
 from urllib.request import urlopen
 
 import pytest
@@ -11,11 +13,13 @@ from dask.utils import key_split
 from distributed import get_worker
 
 from svito_dist.config.base import fingerprint
+from svito_dist.config.compute import Compute
 from svito_dist.engine import display
 from svito_dist.engine.cluster import executor as dask_executor
+from svito_dist.engine.cluster.connect import connect
 from svito_dist.engine.cluster.rpc import call_scheduler
 from svito_dist.engine.executor import Job
-from svito_dist.engine.progress import advance
+from svito_dist.engine.progress import Mean, Total, advance
 from svito_dist.errors import ClusterError, DataError, SettingsError
 from tests.faults.processes import PATIENCE, wait_until
 
@@ -115,18 +119,37 @@ def test_what_cannot_reach_a_worker_is_explained(executor, monkeypatch):
 
 
 def test_advance_outside_a_task_does_nothing():
-    assert advance(3, models={"poet": {"status": "fine", "qlike": 1.0}}) is None
+    assert advance(3, figures={"poet": {"loss": Mean(1.0)}}) is None
 
 
 def test_the_study_page_ranks_models_and_keeps_their_names_as_text(executor):
-    def task(qlike):
-        advance(models={"<b>": {"status": "repaired", "qlike": qlike}, "poet": {"status": "fine", "qlike": 1.0}})
-        advance(models={"<b>": {"status": "failed", "qlike": float("nan")}, "poet": {"status": "fine", "qlike": 2.0}})
+    def figures(loss, risk):
+        return {"loss": Mean(loss), "risk": Mean(risk, ".2%"), "days": Total(1), "failed": Total(math.isnan(loss))}
+
+    def task(loss):
+        advance(figures={"none": figures(math.nan, math.inf), "poet": figures(1.0, 0.1), "<b>": figures(loss, 0.2)})
+        advance(figures={"poet": figures(2.0, 0.3), "<b>": figures(math.nan, math.nan)})
 
     run(executor, task, [-3.0, -5.0], "ranked", size=2)
     page = re.sub(r"\|+", "|", study_page(executor.client))
     assert "|ranked|4 of 4 days|" in page
-    assert "|1|&lt;b&gt;|-4.000|4|2|0|2|2|poet|1.500|4|0|0|0|" in page
+    assert "|loss|risk|days|failed|&lt;b&gt;|-4.000|20.00%|4|2|poet|1.500|20.00%|4|0|none|2|2|" in page
+
+
+@pytest.mark.parametrize("state", ["finished", "stopped"])
+def test_an_open_page_is_told_at_once_how_the_command_ended(client, state):
+    def heading(events):
+        return re.search(r"Latest command: <[^>]*>(\w+)", events.readline().decode() + events.readline().decode())[1]
+
+    with ExitStack() as stack:
+        with suppress(DataError), connect(Compute()) as executor:
+            run(executor, abs, [1])
+            events = stack.enter_context(urlopen(client.dashboard_link.replace("/status", "/study?live")))
+            assert heading(events) == "running"
+            if state == "stopped":
+                raise DataError("between two stages")
+        events.fp.raw._sock.setblocking(False)  # Only what has arrived by now, when a cluster would close.
+        assert re.findall(r"Latest command: <[^>]*>(\w+)", events.fp.read().decode())[-1] == state
 
 
 def test_progress_within_a_task_is_logged_when_there_is_no_terminal(executor, caplog, monkeypatch, tmp_path):
