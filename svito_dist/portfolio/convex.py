@@ -10,8 +10,18 @@ from svito_dist.errors import NumericalError
 from svito_dist.portfolio.limits import Limits
 
 
-def solve_convex(covariance: Covariance, exposure: float, limits: Limits, variance: float) -> Floats:
-    """`variance` is a rough size of the minimum. The solver's tolerances are absolute, so it is scaled to 1."""
+def solve_convex(
+    covariance: Covariance,
+    exposure: float,
+    limits: Limits,
+    variance: float,
+    held: Floats | None = None,
+    budget: float = 0,
+) -> Floats:
+    """The least risky portfolio, within a turnover of `budget` from `held` if that is given.
+
+    `variance` is a rough size of the minimum. The solver's tolerances are absolute, so it is scaled to 1.
+    """
     import cvxpy as cp  # It takes a second to import, and most runs never get here.
 
     weights = cp.Variable(len(covariance))
@@ -20,6 +30,8 @@ def solve_convex(covariance: Covariance, exposure: float, limits: Limits, varian
         constraints.append(weights >= 0)
     elif exposure < np.inf:
         constraints.append(cp.norm1(weights) <= exposure)
+    if held is not None:
+        constraints.append(cp.norm1(weights - held) <= budget)
     if limits.cap < np.inf:
         constraints += [weights <= limits.cap, weights >= -limits.cap]
     if len(limits.bounds):
