@@ -33,15 +33,20 @@ class CustomModel(Model):
     def forecast(self, history: History) -> Forecast:
         try:
             answer = self.function(history)
-            answer = answer if isinstance(answer, Forecast) else np.asarray(answer, dtype=float)
         except MemoryError:
             raise
         except Exception as error:
             raise NumericalError(f"the model raised {type(error).__name__}: {error}") from error
-        shape = (answer.n_assets,) * 2 if isinstance(answer, Forecast) else answer.shape
+        try:
+            shape = (answer.n_assets,) * 2 if isinstance(answer, Forecast) else np.shape(answer)
+            if len(shape) == 2 and shape[0] == shape[1]:
+                forecast = answer if isinstance(answer, Forecast) else Forecast(residual=answer)
+                forecast = forecast.aligned(history.assets)
+                shape = (forecast.n_assets,) * 2
+        except ValueError as error:
+            raise NumericalError(f"the model's answer cannot be used: {error}") from error
         if shape != (history.n_assets,) * 2:
             raise NumericalError(f"the model returned shape {shape} for {history.n_assets} assets")
-        forecast = answer if isinstance(answer, Forecast) else Forecast(residual=answer)
         if not forecast.is_symmetric():
             raise NumericalError("the model returned a matrix that is not symmetric")
         return forecast

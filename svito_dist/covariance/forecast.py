@@ -1,13 +1,15 @@
 """What a model returns."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
 
-from svito_dist.arrays import Floats
+from svito_dist.arrays import Floats, Ints
+from svito_dist.covariance.labels import Labels, axis_labels, positions
 from svito_dist.covariance.linalg import add_product
 from svito_dist.covariance.residuals import Blocks, Residual, Sparse
 from svito_dist.errors import DataError
@@ -20,8 +22,11 @@ class Forecast:
     Either the factors or the residual may be absent. Unless the residual is dense, a backtest scores and optimises the
     forecast without forming an (assets, assets) matrix, which is what makes thousands of assets quick.
 
+    Plain arrays are in the order of `history.assets`. Parts from pandas or xarray are matched by their labels, to each
+    other and to those assets.
+
     Args:
-        loadings: (assets, factors), in the order of `history.assets`.
+        loadings: (assets, factors).
         factor_covariance: (factors, factors), symmetric.
         residual: The specific variances, (assets,); a dense (assets, assets) matrix; `Blocks`; or a SciPy sparse
             matrix.
@@ -29,9 +34,10 @@ class Forecast:
         lags: The number of lags to record in the results.
         fallbacks: Each way in which the model could not do what its settings ask. The day is marked "fell back".
         fit: The fitted model, for inspection.
+        assets: The name of each row, where the parts have no labels and another order than `history.assets`.
 
     Raises:
-        DataError: If the shapes do not fit each other.
+        DataError: If the shapes or the labels do not fit each other.
     """
 
     loadings: Floats | None = None
@@ -41,11 +47,28 @@ class Forecast:
     lags: int = 0
     fallbacks: tuple[str, ...] = ()
     fit: Any = None
+    assets: Sequence[str] | None = None
+    _partly_labelled: bool = field(default=False, repr=False)
 
     def __post_init__(self) -> None:
-        for name in ("loadings", "factor_covariance", "residual"):
+        labels = {name: axis_labels(getattr(self, name)) for name in ("loadings", "factor_covariance", "residual")}
+        for name in labels:
             object.__setattr__(self, name, _as_numbers(name, getattr(self, name)))
         self._check_shapes()
+        self._match_labels(labels)
+
+    def aligned(self, assets: Sequence[str]) -> Self:
+        """The forecast of these assets, in their order. One without labels is taken to be in that order already."""
+        if self.assets is None or tuple(self.assets) == tuple(assets):
+            return self
+        order = positions(tuple(self.assets), assets, "the forecast")
+        if self._partly_labelled:
+            raise DataError(
+                "Only one of the loadings and the residual has labels, and they are not in the order of "
+                "history.assets, so the order of the other is unknown. Label both."
+            )
+        loadings = None if self.loadings is None else self.loadings[order]
+        return replace(self, loadings=loadings, residual=_subset(self.residual, order), assets=assets)
 
     @property
     def n_assets(self) -> int:
@@ -81,6 +104,25 @@ class Forecast:
         residual = self.structured_residual
         parts = [self.factor_parts[1], self.residual if residual is None else residual.to_sparse()]
         return not any(part.size and abs(part - part.T).max() > tolerance * abs(part).max() for part in parts)
+
+    def _match_labels(self, labels: dict[str, tuple[Labels | None, Labels | None]]) -> None:
+        """Put all parts in one order of assets and of factors: that of the first axis that names them."""
+        (rows, factors), residual = labels["loadings"], labels["residual"][0] or labels["residual"][1]
+        assets = rows or residual if self.assets is None else tuple(map(str, self.assets))
+        if assets is not None and len(assets) != self.n_assets:
+            raise DataError(f"The forecast has {self.n_assets} assets, and {len(assets)} names for them.")
+        if self.assets is None and self.loadings is not None and self.residual is not None:
+            object.__setattr__(self, "_partly_labelled", (rows is None) != (residual is None))
+        object.__setattr__(self, "assets", assets)
+        if rows and assets and self.loadings is not None:
+            object.__setattr__(self, "loadings", self.loadings[positions(rows, assets, "the loadings")])
+        for name, order in (("factor_covariance", factors), ("residual", assets)):
+            part, (down, across) = getattr(self, name), labels[name]
+            # A square matrix that is labelled on one side has the same order on the other.
+            for axis, found in enumerate((down or across, across or down)):
+                if found and axis < part.ndim:
+                    part = part.take(positions(found, order or down or found, f"the {name}"), axis)
+            object.__setattr__(self, name, part)
 
     def _check_shapes(self) -> None:
         if (self.loadings is None) != (self.factor_covariance is None):
@@ -118,6 +160,14 @@ def _as_numbers(name: str, part: Any) -> Any:
         return np.asarray(part, dtype=float)
     except (TypeError, ValueError) as error:
         raise DataError(f"A Forecast's {name} must be an array of numbers: {str(error)[:200]}") from None
+
+
+def _subset(residual: Any, order: Ints) -> Any:
+    if residual is None:
+        return None
+    if isinstance(residual, Residual):
+        return residual.subset(order)
+    return residual[order] if residual.ndim == 1 else residual[order][:, order]
 
 
 def _shape(part: Any) -> tuple[int, ...]:

@@ -1,0 +1,55 @@
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+from svito_dist.covariance.forecast import Forecast
+from svito_dist.errors import DataError
+from tests.covariance.forms import FORMS, random_forecast
+
+NAMES = ["A", "B", "C", "7203", "E"]
+PLAIN = random_forecast("diagonal", 5, factors=2)
+MATRIX = pd.DataFrame(PLAIN.matrix(), NAMES, NAMES)
+LOADINGS = pd.DataFrame(PLAIN.loadings, NAMES, ["x", "y"])
+FACTORS = pd.DataFrame(PLAIN.factor_covariance, ["x", "y"], ["x", "y"])
+SPECIFIC = pd.Series(PLAIN.residual, NAMES)
+
+
+@pytest.mark.parametrize(
+    "parts",
+    [
+        (None, None, MATRIX.iloc[::-1, ::-1]),
+        (None, None, MATRIX.iloc[[1, 0, 2, 4, 3], ::-1]),
+        (None, None, MATRIX.iloc[::-1, ::-1].reset_index(drop=True)),
+        (None, None, pd.DataFrame(PLAIN.matrix())),
+        (None, None, MATRIX.rename(index={"7203": 7203}).iloc[::-1]),
+        (None, None, xr.DataArray(MATRIX.iloc[::-1], dims=["asset", "other"])),
+        (LOADINGS.iloc[::-1], FACTORS.iloc[::-1, ::-1], SPECIFIC.iloc[[2, 0, 1, 4, 3]]),
+        (LOADINGS, PLAIN.factor_covariance, PLAIN.residual),
+    ],
+)
+def test_labelled_parts_are_matched_by_name(parts):
+    np.testing.assert_allclose(replace(Forecast(*parts), lags=1).aligned(NAMES).matrix(), PLAIN.matrix())
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_assets_that_are_not_asked_for_are_left_out(form):
+    forecast = replace(random_forecast(form, 5), assets=NAMES)
+    np.testing.assert_allclose(forecast.aligned(["E", "B"]).matrix(), forecast.matrix()[np.ix_([4, 1], [4, 1])])
+
+
+@pytest.mark.parametrize(
+    ("parts", "message"),
+    [
+        ((None, None, MATRIX.iloc[2:, 2:]), "'A' and 1 more cannot be found"),
+        ((None, None, MATRIX.rename(index={"B": "A"}, columns={"B": "A"})), "'A' is repeated"),
+        ((LOADINGS, FACTORS, SPECIFIC.rename({"C": "Z"})), "'C' cannot be found in the residual"),
+        ((LOADINGS.rename(columns={"y": "z"}), FACTORS, SPECIFIC), "'z' cannot be found in the factor_covariance"),
+        ((LOADINGS.iloc[::-1], FACTORS, PLAIN.residual), "Label both"),
+    ],
+)
+def test_labels_that_do_not_fit_are_refused(parts, message):
+    with pytest.raises(DataError, match=message):
+        Forecast(*parts).aligned(NAMES)
