@@ -15,16 +15,19 @@ class Market:
     root: Path
     assets: int
     days: int
+    bars: int = 390
+    churn: float = 0.0
 
     @property
     def folder(self) -> Path:
-        return self.root / f"{self.assets}x{self.days}"
+        return self.root / f"{self.assets}x{self.days}x{self.bars}-churn-{self.churn:g}"
 
     @property
     def prices(self) -> Path:
         """Simulated on first use."""
         if not (done := self.folder / "simulated").exists():
-            svito("simulate", "--out", self.folder / "market", "--assets", self.assets, "--days", self.days)
+            size = ["--assets", self.assets, "--days", self.days, "--bars", self.bars, "--churn", self.churn]
+            svito("simulate", "--out", self.folder / "market", *size)
             done.touch()
         return self.folder / "market" / "prices"
 
@@ -35,15 +38,24 @@ class Market:
             self.build_cube(2)
         return self.folder / "cube.zarr"
 
+    @property
+    def release_cube(self) -> Path:
+        """Built by the release on first use, so that both sides can read it."""
+        if not (done := self.folder / "released").exists():
+            self.build("release.zarr", "--no-dense", "--workers", 2, release=True)
+            done.touch()
+        return self.folder / "release.zarr"
+
     def build_cube(self, workers: int) -> Usage:
         (self.folder / "built").unlink(missing_ok=True)
         usage = self.build("cube.zarr", "--no-dense", "--workers", workers)
         (self.folder / "built").touch()
         return usage
 
-    def build(self, name: str, *flags: object) -> Usage:
+    def build(self, name: str, *flags: object, release: bool = False) -> Usage:
         sectors = self.prices.parent / "sectors.csv"
-        return svito("cube", self.prices, "--out", self.fresh(name), "--calendar", "XNYS", "--sectors", sectors, *flags)
+        flags = ("--out", self.fresh(name), "--calendar", "XNYS", "--sectors", sectors, *flags)
+        return svito("cube", self.prices, *flags, release=release)
 
     def backtest(self, model: str, workers: int, window: int | str = WINDOW, origin: int = WINDOW) -> Usage:
         flags = ["--models", model, "--window", window, "--origins", origin, "--workers", workers]

@@ -11,6 +11,8 @@ from typing import Any, TypeVar
 
 import psutil
 
+from backtests.benchmarks.sides import environment, python
+
 _Answer = TypeVar("_Answer")
 GIB = 2**30
 
@@ -60,10 +62,13 @@ def timed(work: Callable[[], _Answer]) -> tuple[float, _Answer]:
     return time.perf_counter() - started, answer
 
 
-def svito(*arguments: Any) -> Usage:
+def svito(*arguments: Any, release: bool = False) -> Usage:
     """Run a command as a user would, start-up included. Stage times come from its own log."""
-    command = [sys.executable, "-m", "svito_dist", *map(str, arguments)]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as run, watched(psutil.Process(run.pid)) as usage:
+    command = [*python(), "-m", "svito_dist", *map(str, arguments)]
+    with (
+        subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=environment(release)) as run,
+        watched(psutil.Process(run.pid)) as usage,
+    ):
         lines = run.communicate()[0].splitlines()
     if run.returncode:
         raise SystemExit(f"Failed: {' '.join(command)}")
