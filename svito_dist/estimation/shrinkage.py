@@ -1,0 +1,66 @@
+"""Ledoit and Wolf's quadratic-inverse shrinkage of a sample covariance matrix."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from svito_dist.arrays import Floats
+from svito_dist.errors import NumericalError
+
+_ROUNDING = 1e-11
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """A matrix with eigenvalues `values` along `vectors`, and `rest` in every other direction."""
+
+    vectors: Floats  # (assets, rank), orthonormal
+    values: Floats  # (rank,), none under `rest`
+    rest: float
+
+    def loadings(self) -> Floats:
+        """L, such that the matrix is L L' + rest I."""
+        return np.asarray(self.vectors * np.sqrt(self.values - self.rest))
+
+    def matrix(self) -> Floats:
+        loadings = self.loadings()
+        matrix = loadings @ loadings.T
+        matrix[np.diag_indices_from(matrix)] += self.rest
+        return matrix
+
+
+def principal_components(rows: Floats) -> tuple[Floats, Floats]:
+    """The positive eigenvalues of rows' rows, largest first, and their vectors. The work is at the smaller size."""
+    wide = rows.shape[1] > rows.shape[0]
+    values, vectors = np.linalg.eigh(rows @ rows.T if wide else rows.T @ rows)
+    kept = np.flatnonzero(values > _ROUNDING * values.max(initial=0))[::-1]
+    values, vectors = values[kept], vectors[:, kept]
+    return values, rows.T @ (vectors / np.sqrt(values)) if wide else vectors
+
+
+def nonlinear_shrinkage(returns: Floats, freedom: int) -> Spectrum:
+    """From (days, assets) returns of mean 0, with `freedom` = days, or one less if their mean was taken out."""
+    sample, vectors = principal_components(returns / np.sqrt(max(freedom, 1)))
+    n_assets, rank = vectors.shape
+    if not rank:
+        raise NumericalError("no daily return in the window differs from 0")
+    if n_assets > freedom and n_assets > rank:
+        # A day without any move adds no rank, and so does not count as a day.
+        ratio = n_assets / rank
+        values = sample / np.abs(_smoothed(sample, ratio, n_assets)) ** 2
+        rest = 1 / ((ratio - 1) * np.mean(1 / sample))
+        values = np.maximum(values, rest)
+    else:
+        # Likewise an asset that never moves, or copies others. It is given the least variance that is found.
+        ratio = rank / max(freedom, rank)
+        values = sample / np.abs(1 - ratio + ratio * _smoothed(sample, ratio, rank)) ** 2
+        rest = values.min()
+    scale = sample.sum() / (values.sum() + (n_assets - rank) * rest)
+    return Spectrum(vectors, values * scale, float(rest * scale))
+
+
+def _smoothed(sample: Floats, ratio: float, size: int) -> np.ndarray:
+    """The smoothed Stein shrinker of the inverse eigenvalues, with its conjugate as the imaginary part."""
+    inverse = 1 / sample
+    width = min(ratio, 1 / ratio) ** 0.7 / size**0.35
+    return np.asarray(np.mean(inverse / (inverse * (1 - 1j * width) - inverse[:, None]), axis=1))
