@@ -1,6 +1,7 @@
 """One day of a cube."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -16,6 +17,7 @@ class CubeDay(Day):
     close_price: Floats | None = None
     stale_bars: Ints | None = None  # (assets,) bars without a new price
     dropped: Ints | None = None  # (reason, assets) input rows, by the writer's reasons
+    measures: Mapping[str, np.ndarray] = field(default_factory=dict)  # (assets,) each, for the review of the days
 
     def covariance(self) -> Floats:
         """The dense (assets, assets) matrix, exactly symmetric, with NaN for the assets that did not trade."""

@@ -28,7 +28,8 @@ def day_arrays(day: CubeDay) -> tuple[Arrays, Arrays]:
     }
     # Finishing needs these two of every day, and one record is cheaper to fetch than a record and its chunks.
     small = {"traded": traded, "has_return": np.isfinite(day.open_to_close)}
-    for name, dtype in [*((name, np.float64) for name in PRICES), ("stale_bars", np.int32)]:
+    small |= day.measures
+    for name, dtype in [*((name, np.float64) for name in (*PRICES, "close_to_close")), ("stale_bars", np.int32)]:
         if getattr(day, name) is not None:
             small[name] = np.asarray(getattr(day, name), dtype=dtype)
     return arrays, small
@@ -38,7 +39,10 @@ def write_entry(days: Days, index: int, arrays: Arrays, small: Arrays, *, bars: 
     if not np.isfinite(arrays["root"]).all():
         asset = days.layout.assets[np.argmin(np.isfinite(arrays["root"]).all(axis=0))]
         raise DataError(f"The covariance of {asset} on {days.layout.days[index]} is not finite. Check its input.")
-    facts = {"bars": int(bars), "input": digest, "content": _content_digest(arrays, days.layout.assets, bars)}
+    content = _content_digest(arrays, days.layout.assets, bars)
+    if (returns := small.get("close_to_close")) is not None:
+        content = labelled_digest(days.layout.assets, np.isfinite(returns), [returns], content)
+    facts = {"bars": int(bars), "input": digest, "content": content}
     if dense:
         arrays = {**arrays, "covariance": CubeDay(**arrays, bars=bars).covariance()}
     days.write(index, arrays, facts, small)
@@ -51,6 +55,11 @@ def labelled_digest(assets: Sequence[str], present: Bools, columns: Sequence[Any
     for values in columns:
         digest.update(np.ascontiguousarray(values.take(order, axis=-1)).tobytes())
     return digest.hexdigest()[:24]
+
+
+def marks_digest(assets: Sequence[str], marked: Bools | None) -> str:
+    """A hash of which assets are marked on a day. Empty if none is."""
+    return labelled_digest(assets, marked, []) if marked is not None and marked.any() else ""
 
 
 def _content_digest(arrays: Arrays, assets: Sequence[str], bars: int) -> str:

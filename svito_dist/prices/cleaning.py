@@ -56,16 +56,20 @@ class Dropped:
 
 @dataclass(frozen=True)
 class CleanPrices:
-    """At most one price an asset and time, grouped by asset. `open` is the bars' open, not yet in logs."""
+    """At most one price an asset and time, grouped by asset. `open` is the bars' open, not yet in logs.
+
+    `value` is the money traded at each price, NaN where unknown.
+    """
 
     asset: NDArray[np.int32]
     time: Ints
     log_price: Floats
     open: Floats | None
+    value: Floats | None
 
     def __getitem__(self, index: np.ndarray) -> "CleanPrices":
-        opens = None if self.open is None else self.open[index]
-        return CleanPrices(self.asset[index], self.time[index], self.log_price[index], opens)
+        opens, value = (None if column is None else column[index] for column in (self.open, self.value))
+        return CleanPrices(self.asset[index], self.time[index], self.log_price[index], opens, value)
 
     def first_prices(self, starts: np.ndarray, dropped: Dropped) -> Floats:
         """The log price before each row of `starts`: its bar's open where that is usable, or else its own price."""
@@ -97,10 +101,21 @@ def clean_trades(rows: Rows, dropped: Dropped) -> CleanPrices:
         rows = _distinct(rows, dropped)
         starts = run_starts(rows.asset, rows.time)
         dropped.count("same_stamp", np.delete(rows.asset, starts))
-        rows = replace(rows[starts], price=_medians(rows.price, starts))
+        volume = None if rows.volume is None else known_sums(rows.volume, starts)
+        rows = replace(rows[starts], price=_medians(rows.price, starts), volume=volume)
     by_asset = np.split(rows.price, run_starts(rows.asset)[1:])
     far = np.concatenate([outliers(prices, tick) for prices, tick in zip(by_asset, ticks, strict=True)])
     return _without_spikes(dropped.remove("outlier", rows, far), dropped)
+
+
+def known_sums(values: Floats, starts: np.ndarray) -> Floats:
+    """The sum of each run of `values` without its NaNs, and NaN for a run that has nothing else."""
+    sums = np.add.reduceat(values, starts)
+    if np.isnan(sums).any():
+        unknown = np.isnan(values)
+        sums = np.add.reduceat(np.where(unknown, 0.0, values), starts)
+        sums[np.logical_and.reduceat(unknown, starts)] = np.nan
+    return sums
 
 
 def _valid(rows: Rows, dropped: Dropped) -> Rows:
@@ -126,7 +141,8 @@ def _distinct(rows: Rows, dropped: Dropped) -> Rows:
     # As integers, positive prices keep their order and NaN equals itself.
     values = [column[shared].view(np.int64) for column in (rows.size, rows.open, rows.price) if column is not None]
     keys = [*values, stamp[shared]]
-    ranked = np.lexsort(keys)
+    # Of copies that differ in volume alone, the largest is kept: the others were taken while the bar was open.
+    ranked = np.lexsort(keys if rows.volume is None else [-rows.volume[shared], *keys])
     order = np.arange(len(rows))
     order[shared] = shared[ranked]
     repeats = np.delete(shared, run_starts(*(key[ranked] for key in keys)))
@@ -161,7 +177,8 @@ def _settle_conflicts(rows: Rows, dropped: Dropped) -> Rows:
 
 
 def _without_spikes(rows: Rows, dropped: Dropped) -> CleanPrices:
-    prices = CleanPrices(rows.asset, rows.time, np.log(rows.price), rows.open)
+    value = None if rows.volume is None else rows.price * rows.volume
+    prices = CleanPrices(rows.asset, rows.time, np.log(rows.price), rows.open, value)
     starts = run_starts(rows.asset)
     opens = np.full(len(starts), np.nan) if rows.open is None else _log_or_nan(rows.open[starts])
     found = spikes(prices.log_price, starts, opens)

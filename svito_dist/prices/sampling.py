@@ -1,15 +1,17 @@
 """One day's rows to one day's returns. Nothing here sees any other day."""
 
 import functools
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
 from svito_dist.arrays import Bools, Floats, Ints
-from svito_dist.prices.cleaning import CleanPrices, Dropped, clean_bars, clean_trades
+from svito_dist.prices.activity import MOST_SLOTS, Activity, activity
+from svito_dist.prices.cleaning import CleanPrices, Dropped, clean_bars, clean_trades, known_sums
 from svito_dist.prices.grids import previous_tick, refresh_times
 from svito_dist.prices.hours import Session, session_length
 from svito_dist.prices.intervals import Spacing, coarse_lengths, stamp_gaps
+from svito_dist.prices.jumps import SEVERAL_TIMES, unit_changes
 from svito_dist.prices.rows import STYLE, Rows, Style, run_starts
 
 _GLANCE = 4096  # rows that show how a day's bars sit on the grid
@@ -42,6 +44,8 @@ class SampledDay:
     """returns: (bars, assets), 0 for an asset that did not trade. dropped: (reason, assets). The rest: (assets,).
 
     Prices are logs, NaN for an asset without any. `coarse` marks assets whose bars are longer than the interval.
+    `unit_change` is the log of the factor by which an asset's units changed within the day. It is in the close and in
+    no return, and is NaN where there was none. `jump` is the largest return of several times the price, or NaN.
     """
 
     returns: Floats
@@ -51,6 +55,11 @@ class SampledDay:
     stale_bars: Ints
     dropped: Ints
     coarse: Bools
+    coverage: Floats
+    traded_value: Floats
+    activity: Activity
+    unit_change: Floats
+    jump: Floats
 
     def too_few_refreshes(self, fewest: int) -> bool:
         """Whether prices moved, but left fewer than `fewest` returns."""
@@ -62,26 +71,81 @@ def sample_day(rows: Rows, n_assets: int, session: Session, grid: Grid) -> Sampl
     dropped, coarse = Dropped(n_assets), np.zeros(n_assets, bool)
     rows = rows if rows.is_grouped() else rows.in_order()
     prices = _merged([_clean(group, style, session, grid, dropped, coarse) for style, group in _by_style(rows)])
-    open_price, close_price = np.full((2, n_assets), np.nan)
-    blocks, fresh = [], np.zeros(n_assets, np.int64)
+    starts = run_starts(prices.asset)
+    present, ends = prices.asset[starts], np.r_[starts, len(prices.time)][1:] - 1
+    close_price, coverage, value, unit_change = np.full((4, n_assets), np.nan)
+    close_price[present] = prices.log_price[ends]
+    coverage[present] = _coverage(prices.time[starts], prices.time[ends], session, grid)
+    if prices.value is not None and len(starts):
+        value[present] = known_sums(prices.value, starts)
+    prices = _in_first_units(prices, starts, unit_change)
+
+    open_price = np.full(n_assets, np.nan)
+    blocks, moves, fresh = [], [], np.zeros(n_assets, np.int64)
     for start, stop in session:
         part = prices if len(session) == 1 else prices[(prices.time >= start) & (prices.time <= stop)]
-        starts = run_starts(part.asset)
-        present, first = part.asset[starts], np.full(n_assets, np.nan)
-        first[present] = part.first_prices(starts, dropped)
+        heads, first = starts if part is prices else run_starts(part.asset), np.full(n_assets, np.nan)
+        first[part.asset[heads]] = part.first_prices(heads, dropped)
         open_price = np.where(np.isnan(open_price), first, open_price)
-        close_price[present] = part.log_price[np.r_[starts, len(part.time)][1:] - 1]
         if grid.refresh:
-            returns, seen = _at_refresh_times(part, first)
+            returns, seen, times = _at_refresh_times(part, first)
+            moves.append(_moves_by_clock(returns, times[1:], start, stop, session))
         else:
             points, locate = grid.cells(start, stop) + 1, functools.partial(grid.points_after, start)
             returns, seen = previous_tick(part.asset, part.time, part.log_price, first, points, locate)
+            moves.append(returns != 0)
         blocks.append(returns)
         fresh += seen
     returns = blocks[0] if len(blocks) == 1 else np.concatenate(blocks, axis=1)
-    traded = np.asarray(returns.any(axis=1))
-    stale = np.where(traded, returns.shape[1] - fresh, 0)
-    return SampledDay(returns.T, traded, open_price, close_price, stale, dropped.counts, coarse)
+    active = activity(np.concatenate(moves, axis=1))
+    traded = active.moves > 0
+    return SampledDay(
+        returns=returns.T,
+        traded=traded,
+        open_price=open_price,
+        close_price=close_price,
+        stale_bars=np.where(traded, returns.shape[1] - fresh, 0),
+        dropped=dropped.counts,
+        coarse=coarse,
+        coverage=coverage,
+        traded_value=value,
+        activity=active,
+        unit_change=unit_change,
+        jump=_jumps(returns),
+    )
+
+
+def _coverage(first: Ints, last: Ints, session: Session, grid: Grid) -> Floats:
+    """The share of the session's grid steps from that of each first price to that of the last."""
+    before_first, to_last = (
+        sum(np.clip(grid.points_after(start, times), 0, grid.cells(start, stop)) for start, stop in session)
+        for times in (first, last)
+    )
+    opening = np.isin(first, [start for start, _ in session])
+    return np.asarray((to_last - before_first + ~opening) / max(grid.bars(session), 1))
+
+
+def _in_first_units(prices: CleanPrices, starts: np.ndarray, changes: Floats) -> CleanPrices:
+    """Undo changes of units within the day, and note each asset's in `changes`."""
+    if not len(starts):
+        return prices
+    ranges = np.maximum.reduceat(prices.log_price, starts) - np.minimum.reduceat(prices.log_price, starts)
+    if not len(wide := np.flatnonzero(ranges >= SEVERAL_TIMES)):
+        return prices
+    shifts, stops = np.zeros(len(prices.time)), np.r_[starts[1:], len(prices.time)]
+    for start, stop in zip(starts[wide], stops[wide], strict=True):
+        if (steps := unit_changes(np.diff(prices.log_price[start:stop]))).any():
+            shifts[start + 1 : stop] = steps.cumsum()
+            changes[prices.asset[start]] = shifts[stop - 1]
+    opens = None if prices.open is None else prices.open * np.exp(-shifts)
+    return replace(prices, log_price=prices.log_price - shifts, open=opens)
+
+
+def _jumps(returns: Floats) -> Floats:
+    if max(returns.max(initial=0), -returns.min(initial=0)) < SEVERAL_TIMES:
+        return np.full(len(returns), np.nan)
+    largest = returns[np.arange(len(returns)), np.abs(returns).argmax(axis=1)]
+    return np.where(np.abs(largest) >= SEVERAL_TIMES, largest, np.nan)
 
 
 def _by_style(rows: Rows) -> list[tuple[Style, Rows]]:
@@ -140,25 +204,30 @@ def _within(rows: Rows, session: Session, margin: int, dropped: Dropped) -> Rows
 def _merged(groups: list[CleanPrices]) -> CleanPrices:
     if len(groups) == 1:
         return groups[0]
-    columns = [
-        (
-            group.asset,
-            group.time,
-            group.log_price,
-            np.full(len(group.time), np.nan) if group.open is None else group.open,
-        )
-        for group in groups
-    ]
-    joined = CleanPrices(*(np.concatenate(column) for column in zip(*columns, strict=True)))
+
+    def column(name: str) -> np.ndarray:
+        pieces = [(getattr(group, name), len(group.time)) for group in groups]
+        return np.concatenate([np.full(size, np.nan) if piece is None else piece for piece, size in pieces])
+
+    joined = CleanPrices(*(column(field.name) for field in fields(CleanPrices)))
     return joined[np.lexsort((joined.time, joined.asset))]
 
 
-def _at_refresh_times(part: CleanPrices, first: Floats) -> tuple[Floats, Ints]:
+def _at_refresh_times(part: CleanPrices, first: Floats) -> tuple[Floats, Ints, Ints]:
     """Assets whose price never moves are left out, so that they do not hold up the others."""
     moved = np.bincount(part.asset, part.log_price != first[part.asset], len(first)) > 0
     part = part[moved[part.asset]]
     times = refresh_times(part.asset, part.time)
     if not len(times):
-        return np.zeros((len(first), 0)), np.zeros(len(first), np.int64)
+        return np.zeros((len(first), 0)), np.zeros(len(first), np.int64), times
     part = part[part.time <= times[-1]]
-    return previous_tick(part.asset, part.time, part.log_price, first, len(times), times.searchsorted)
+    return *previous_tick(part.asset, part.time, part.log_price, first, len(times), times.searchsorted), times
+
+
+def _moves_by_clock(returns: Floats, ends: Ints, start: int, stop: int, session: Session) -> Bools:
+    """(assets, slots): in which slots of a part of the session returns other than 0 ended."""
+    slots = max(1, MOST_SLOTS * (stop - start) // session_length(session))
+    moved = np.zeros((len(returns), slots), bool)
+    assets, bars = np.nonzero(returns)
+    moved[assets, ((ends - start - 1) * slots // (stop - start))[bars]] = True
+    return moved

@@ -79,7 +79,11 @@ class Days:
         stored = dict(zip(chunks, self.store.location.read_many(list(chunks)), strict=True))
         self.store.location.write_many({key: chunk for key, chunk in chunks.items() if stored[key] != chunk})
         if amended.checksums != record.checksums:
-            (self.store.location / self._record_key(record.index)).write_bytes(amended.encode())
+            self.save(amended)
+
+    def save(self, record: Record) -> None:
+        """Replace the record of a day whose chunks are as it says."""
+        (self.store.location / self._record_key(record.index)).write_bytes(record.encode())
 
     def records(self, indices: Sequence[int] | None = None) -> Iterator[Record | None]:
         """Each day's record, or None where it is absent, damaged or was written for another layout."""
