@@ -24,7 +24,14 @@ class Quality:
 
     @classmethod
     def of(cls, reader: CubeReader) -> "Quality":
-        whole = reader.read_whole()
+        """Of the reader's days and assets."""
+        whole, layout = reader.read_whole(), reader.manifest.layout
+        if len(reader.days) < len(layout.days):
+            tally = QualityTally(len(layout.assets), whole["reason"])
+            for record in reader.records(range(len(reader.days))):
+                tally.add(record)
+            total, columns = tally.total(None), slice(None) if reader.columns is None else reader.columns
+            whole |= {name: values[columns] for name, values in vars(total).items() if name != "reason"}
         return cls(whole["days_covered"], whole["stale_share"], whole["dropped_rows"], tuple(whole["reason"]))
 
     @property

@@ -21,6 +21,14 @@ _VARIABLES = [
     Variable("open_to_close", _BY_ASSET, "float64", "log return within the day", nan, daily=True),
     Variable("overnight", _BY_ASSET, "float64", "log return since the last traded close", nan, daily=True),
     Variable("suspected_split", _BY_ASSET, "bool", "the overnight move looks like a split", False, daily=True),
+    Variable("close_to_close", _BY_ASSET, "float64", "log return since the last close, as imported", nan, daily=True),
+    Variable("close", _BY_ASSET, "float64", "last price, as given", nan, daily=True),
+    Variable("traded_value", _BY_ASSET, "float64", "price times volume", nan, daily=True),
+    Variable("coverage", _BY_ASSET, "float64", "share of the session that the prices span", daily=True),
+    Variable("stale", _BY_ASSET, "float64", "share of bars without a new price", nan, daily=True),
+    Variable("partial", _BY_ASSET, "bool", "the day was only partly seen", False, daily=True),
+    Variable("unit_change", _BY_ASSET, "float64", "log move within the day taken for a change of units", daily=True),
+    Variable("jump", _BY_ASSET, "float64", "suspect log move that was kept as a return", daily=True),
     Variable("bars", ("day",), "int64", "number of intraday returns"),
     Variable("sector", ("asset",), "str", "sector; empty if unknown", ""),
     Variable("days_covered", ("asset",), "int64", "days traded"),
@@ -31,8 +39,11 @@ CUBE = Kind("cube", "`svito cube` or `svito import`", {variable.name: variable f
 
 DAY_VARIABLES = ["root", "sign", "traded", "open_to_close"]
 OVERNIGHT_VARIABLES = ["overnight", "suspected_split"]
+#: Absent from imported cubes, and from older ones until their command is run again.
+PRICE_VARIABLES = ["close", "traded_value", "coverage", "stale", "partial", "unit_change", "jump"]
+OPTIONAL_VARIABLES = [*PRICE_VARIABLES, "close_to_close"]
 
 
 def computed_variables(dense: bool) -> list[str]:
-    """What a worker writes for a day. The overnight variables follow when the cube is finished."""
+    """What a worker writes for a day. The other daily variables follow when the cube is finished."""
     return [*DAY_VARIABLES, "covariance"] if dense else DAY_VARIABLES

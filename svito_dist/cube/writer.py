@@ -2,6 +2,7 @@
 
 import logging
 import os
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -10,15 +11,17 @@ import numpy as np
 
 from svito_dist.arrays import Dates, Ints
 from svito_dist.cube.day import CubeDay
-from svito_dist.cube.entries import DROPPED, PRICES, day_arrays, labelled_digest, write_entry
-from svito_dist.cube.overnight import Overnights
+from svito_dist.cube.entries import DROPPED, day_arrays, labelled_digest, marks_digest, write_entry
 from svito_dist.cube.quality import QualityTally
 from svito_dist.cube.reindex import pack_displaced, unpack_parcels
-from svito_dist.cube.schema import CUBE, DENSE_LIMIT, OVERNIGHT_VARIABLES, computed_variables
+from svito_dist.cube.review import Review
+from svito_dist.cube.schema import CUBE, DENSE_LIMIT, computed_variables
 from svito_dist.errors import StoreError
+from svito_dist.prices.actions import Actions
 from svito_dist.storage.days import Days
 from svito_dist.storage.layout import Layout
 from svito_dist.storage.location import Location
+from svito_dist.storage.packing import Arrays
 from svito_dist.storage.store import SCRATCH, Manifest, Store
 
 log = logging.getLogger(__name__)
@@ -125,38 +128,77 @@ class CubeWriter:
             small = {**small, **{DROPPED + reason: row.astype(np.int64) for reason, row in rows if row.any()}}
         write_entry(self._days, int(index), arrays, small, bars=day.bars, digest=digest, dense=self.dense)
 
+    def unmeasured_days(self) -> list[int]:
+        """The stored days that were written before cubes had their coverage and traded value."""
+        records = self._days.records() if self.manifest else ()
+        return [record.index for record in records if record and "coverage" not in record.small]
+
+    def amend_day(self, index: int, small: Arrays, digest: str) -> None:
+        """Give a stored day these (assets,) arrays and the `digest` of its input. Its matrix and returns stay."""
+        days = self._days
+        [record] = days.required_records([index])
+        small = {**record.small, **{name: values[: record.width] for name, values in small.items()}}
+        days.save(replace(record, small=small, facts={**record.facts, "input": digest}))
+
+    def content_of(self, index: int) -> str | None:
+        """The digest of a stored day's matrix and returns."""
+        [record] = self._days.records([index])
+        return record.facts["content"] if record else None
+
     def finish(
-        self, *, attrs: Mapping[str, Any], sectors: Mapping[str, str] | None = None, dropped: Ints | None = None
+        self,
+        *,
+        attrs: Mapping[str, Any],
+        sectors: Mapping[str, str] | None = None,
+        dropped: Ints | None = None,
+        actions: Actions = (),
     ) -> None:
         """Derive what spans days, in one pass over the records, and mark the cube complete.
 
         `dropped` (reason, assets) counts the input rows that belong to no day of the cube.
         """
         days, assets = self._days, self.assets
-        overnights, tally = Overnights(len(assets)), QualityTally(len(assets), self.reasons)
-        contents, digests, bars, rank, n_splits, has_returns, has_overnight = [], [], [], 1, 0, False, False
+        review, tally = Review(days.layout, attrs, actions), QualityTally(len(assets), self.reasons)
+        published = self._published_days()
+        contents, digests, marks, bars, rank = [], [], [], [], 1
+        has = dict.fromkeys(["has_returns", "has_overnight", "has_volume"], False)
+        derived: Counter[str] = Counter()
         for record in days.required_records(range(len(days.layout.days))):
-            prices = [record.small.get(name, np.full(record.width, np.nan)) for name in PRICES]
-            overnight, split = overnights.advance(record.small["traded"], *prices)
-            days.amend(record, {"overnight": overnight, "suspected_split": split})
-            tally.add(record)
+            arrays = review.advance(record)
+            overnight, split = arrays["overnight"], arrays["suspected_split"]
             contents.append(record.facts["content"])
             digests.append(labelled_digest(assets, np.isfinite(overnight), [overnight, split], contents[-1]))
+            marks.append(marks_digest(assets, arrays.get("partial")))
+            if published and published[record.index] != (digests[-1], marks[-1]):
+                self.store.begin()  # so that nobody reads new nights under old digests, should this run be stopped
+                published = []
+            days.amend(record, arrays)
+            tally.add(record)
             bars.append(record.facts["bars"])
-            rank, n_splits = max(rank, record.shapes["sign"][0]), n_splits + int(split.sum())
-            has_returns |= bool(record.small["has_return"].any())
-            has_overnight |= bool(np.isfinite(overnight).any())
+            rank = max(rank, record.shapes["sign"][0])
+            derived.update(arrays.keys())
+            has["has_returns"] |= bool(record.small["has_return"].any()) or "close_to_close" in arrays
+            has["has_overnight"] |= bool(np.isfinite(overnight).any())
+            has["has_volume"] |= bool((arrays.get("traded_value", np.zeros(0)) > 0).any())
 
         whole = {**vars(tally.total(dropped)), "bars": bars, "asset_i": assets, "asset_j": assets}
         if sectors is not None:
             whole["sector"] = [sectors.get(asset, "") for asset in assets]
-        summary = {"dense": self.dense, "has_returns": has_returns, "has_overnight": has_overnight}
-        facts = {**summary, "contents": contents, "digests": digests, "bars": bars, "sectors": whole.get("sector")}
+        summary = {"dense": self.dense, **has}
+        facts = {"contents": contents, "digests": digests, "marks": marks, "bars": bars, "sectors": whole.get("sector")}
         layout = replace(days.layout, sizes={**days.layout.sizes, "component": rank})
-        daily = [*computed_variables(self.dense), *OVERNIGHT_VARIABLES]
-        self.store.finish(Manifest(layout, facts), daily, whole, {**attrs, **summary, "suspected_splits": n_splits})
-        if n_splits:
-            log.warning("Overnight moves flagged as likely unadjusted splits: %d. See `svito info`.", n_splits)
+        daily = [*computed_variables(self.dense), *(name for name, count in derived.items() if count == len(bars))]
+        warnings = review.findings.warnings()
+        found = {"suspected_splits": review.findings.count("suspected_split"), "warnings": warnings}
+        self.store.finish(Manifest(layout, summary | facts), daily, whole, {**attrs, **summary, **found})
+        for warning in warnings:
+            log.warning("%s", warning)
+
+    def _published_days(self) -> list[tuple[str, str]]:
+        """The digest and marks of each day as readers see it now. Empty once the cube has been arranged."""
+        facts = self.manifest.facts if self.manifest else {}
+        digests = facts.get("digests", [])
+        return list(zip(digests, facts.get("marks", [""] * len(digests)), strict=True))
 
     @property
     def _days(self) -> Days:

@@ -41,6 +41,7 @@ class DayPlan:
     rows: int
     session: Session
     digest: str
+    amend: bool = False  # the stored matrix is current, and only what is measured beside it is due
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,7 @@ class DayReport:
     bars: int
     dropped: list[int]
     coarse: list[str]
+    changed: bool = False  # it was stored with another matrix or other returns
 
 
 def measure_spacing(
@@ -81,11 +83,9 @@ def compute_days(
             raise _two_series(plan, names[error.asset]) from None
         if method.grid.refresh and sampled.too_few_refreshes(_FEWEST_REFRESHES):
             raise _collapsed(plan, rows, names)
-        day = _cube_day(sampled, plan.session, method, columns)
-        raise_if_cancelled()  # ends a task whose client has died, before it writes into a resumed run
-        writer.write_day(plan.index, day, plan.digest)
+        changed = _store(writer, plan, sampled, method, columns)
         coarse = [names[code] for code in np.flatnonzero(sampled.coarse)[:10]]
-        reports.append(DayReport(plan.day, len(sampled.returns), sampled.dropped.sum(axis=1).tolist(), coarse))
+        reports.append(DayReport(plan.day, len(sampled.returns), sampled.dropped.sum(1).tolist(), coarse, changed))
         advance()
     return reports
 
@@ -105,6 +105,33 @@ def _checked(plans: Sequence[DayPlan], days: Iterator[Rows]) -> Iterator[tuple[D
         yield plan, rows
 
 
+def _store(writer: CubeWriter, plan: DayPlan, sampled: SampledDay, method: Method, columns: np.ndarray) -> bool:
+    """Write or amend a day. Returns whether that changed a stored matrix or return."""
+    # Cubes from before changes of units were undone have them in their matrices.
+    if plan.amend and np.isnan(sampled.unit_change).all():
+        prices = {"open_price": sampled.open_price[columns], "close_price": sampled.close_price[columns]}
+        raise_if_cancelled()
+        writer.amend_day(plan.index, prices | _measures(sampled, columns), plan.digest)
+        return False
+    day, before = _cube_day(sampled, plan.session, method, columns), writer.content_of(plan.index)
+    raise_if_cancelled()  # ends a task whose client has died, before it writes into a resumed run
+    writer.write_day(plan.index, day, plan.digest)
+    return before is not None and before != writer.content_of(plan.index)
+
+
+def _measures(sampled: SampledDay, columns: np.ndarray) -> dict[str, np.ndarray]:
+    variance = np.einsum("ti,ti->i", sampled.returns, sampled.returns)
+    measures = {
+        "coverage": sampled.coverage,
+        "traded_value": sampled.traded_value,
+        "variance": np.where(sampled.traded, variance, np.nan).astype(np.float32),
+        **sampled.activity._asdict(),
+    }
+    rare = {"unit_change": sampled.unit_change, "jump": sampled.jump}
+    measures |= {name: values for name, values in rare.items() if not np.isnan(values).all()}
+    return {name: values[columns] for name, values in measures.items()}
+
+
 def _cube_day(sampled: SampledDay, session: Session, method: Method, columns: np.ndarray) -> CubeDay:
     bars = len(sampled.returns)
     interval = session_length(session) / max(bars, 1) if method.grid.refresh else method.grid.interval
@@ -121,19 +148,18 @@ def _cube_day(sampled: SampledDay, session: Session, method: Method, columns: np
     if traded.any():
         narrow.take(np.cumsum(sampled.traded)[columns] - 1, axis=1, out=root, mode="clip")
         root[:, ~traded] = 0.0
-    opens, closes = (
-        np.where(sampled.traded, price, np.nan)[columns] for price in (sampled.open_price, sampled.close_price)
-    )
+    opens, closes = sampled.open_price[columns], sampled.close_price[columns]
     return CubeDay(
         root=root,
         sign=sign,
         traded=traded,
-        open_to_close=closes - opens,
+        open_to_close=np.where(traded, closes - opens - np.nan_to_num(sampled.unit_change[columns]), np.nan),
         bars=bars,
         open_price=opens,
         close_price=closes,
         stale_bars=sampled.stale_bars[columns],
         dropped=sampled.dropped[:, columns],
+        measures=_measures(sampled, columns),
     )
 
 

@@ -1,0 +1,115 @@
+"""Which assets were only partly seen on a day, so that its variance would pass for low risk.
+
+An asset is judged against its own last whole days, so a stock that trades a few times a day is not marked for that.
+"""
+
+import numpy as np
+from scipy.special import gammaln
+
+from svito_dist.arrays import Bools, Floats
+from svito_dist.prices.activity import Activity
+
+_ACTIVE, _MOVES, _VARIANCE = range(3)
+# A mark takes a fall to this share of the usual, by each measure, and to well below the asset's own spread of days.
+_LEAST_FALL = np.log([0.8, 1 / 3, 1 / 25]).astype(np.float32)
+_QUARTILE_RANGES = 3.0
+_FEWEST_LOST_SLOTS = 3
+_THIN_MOVES = 8  # with fewer a day, long silences are nothing odd
+_TURBULENT = np.log(2.0)  # a short day with this much more variance than expected cannot pass for a calm one
+
+_USUAL_DAYS = 20
+_FEWEST_DAYS = 3
+# After so many marked days in a row, that is how the asset, or the whole market, trades now.
+_ASSET_PATIENCE = 40
+_MARKET_PATIENCE = 10
+
+_SHORT_SPAN = 0.8
+# Evidence of other hours is a running sum of -log p less a toll, with p the chance of so short a span by accident.
+_TOLL, _MOST_A_DAY, _ENOUGH_EVIDENCE = 2.0, 6.0, 10.0
+
+
+class PartialDays:
+    """Takes the days in order, so that none can use a later one."""
+
+    def __init__(self, n_assets: int) -> None:
+        # Row 0 is the market as a whole, which shows a short day even if every asset is thin.
+        self._recent = np.full((n_assets + 1, 3, _USUAL_DAYS), np.nan, np.float32)
+        self._whole_days, self._marked_days = np.zeros((2, n_assets + 1), np.int64)
+        self._evidence = np.zeros(n_assets)
+        self._market_days = 0
+
+    def advance(self, activity: Activity, variance: Floats, length: float = 1.0) -> Bools:
+        """The next day's marks for the leading assets. `length` is the session's, if only the data sets it."""
+        slots, traded = int(activity.slots.max(initial=0)), activity.moves > 0
+        if not slots:
+            return traded
+        moves, span, pause = (values.astype(np.float64) for values in activity[1:])
+        elsewhere = self._in_other_hours(moves, span)
+        assets = np.c_[span - pause, moves, variance]
+        market = [span.max(), min(moves.sum(), span.max()), np.nan]
+        return self._judge(np.vstack([market, assets]), slots, length, elsewhere)
+
+    def advance_by_count(self, fresh: Floats, bars: int, length: float = 1.0) -> Bools:
+        """As `advance`, for a day of which only each asset's number of bars with a price is known, 0 if not traded.
+
+        Bars that are missing here and there do no harm, and cannot be told from a gap. So it takes a larger fall.
+        """
+        counts = np.r_[fresh.max(), fresh]
+        unknown = np.full(len(counts), np.nan)
+        return self._judge(np.c_[np.sqrt(counts * bars), counts, unknown], bars, length, np.zeros(len(fresh), bool))
+
+    def _judge(self, measures: Floats, slots: int, length: float, elsewhere: Bools) -> Bools:
+        rows, slot = np.flatnonzero(measures[:, _MOVES] > 0), length / max(slots, 1)
+        marks = np.r_[False, elsewhere]
+        if not len(rows):
+            return elsewhere
+        today = np.log(measures[rows] * [slot, slot, 1.0])
+        low, usual, high = self._quartiles(rows)
+        falls = (today < usual + _LEAST_FALL) & (today < low - _QUARTILE_RANGES * (high - low))
+
+        known = self._whole_days[rows] >= _FEWEST_DAYS
+        liquid = known & (np.exp(usual[:, _MOVES]) >= min(_THIN_MOVES, slots / 2) * slot)
+        lost = np.exp(usual[:, :_VARIANCE]) - np.exp(today[:, :_VARIANCE]) > (_FEWEST_LOST_SLOTS - 0.5) * slot
+        short = liquid & (falls[:, :_VARIANCE] & lost).any(axis=1)
+        # On a wild day, the variance of an hour can be that of a usual day and still be the lowest of all.
+        excess = today[:, _VARIANCE] - usual[:, _VARIANCE]
+        level = max(0.0, np.median(excess[compared])) if (compared := known & np.isfinite(excess)).any() else 0.0
+        marked = (short & ~(excess > level + _TURBULENT)) | (known & falls[:, _VARIANCE])
+
+        if everyone := marked[0] or 2 * np.count_nonzero((marked & liquid)[1:]) > max(liquid[1:].sum(), 1):
+            marked |= marked[0] | short | ~liquid
+        marks[rows] |= marked
+        self._learn(rows, today, marks[rows], bool(everyone))
+        return marks[1:]
+
+    def _quartiles(self, rows: np.ndarray) -> Floats:
+        """(3, rows, measures), of the recent whole days."""
+        ordered = np.sort(self._recent[rows], axis=2)  # NaN sorts last
+        last = np.clip(self._whole_days[rows], 1, _USUAL_DAYS) - 1
+        places = np.array([last // 4, (last + 1) // 2, last - last // 4])
+        return ordered[np.arange(len(rows)), :, places]
+
+    def _learn(self, rows: np.ndarray, today: Floats, marked: Bools, everyone: bool) -> None:
+        whole = rows[~marked]
+        self._recent[whole, :, self._whole_days[whole] % _USUAL_DAYS] = today[~marked]
+        self._whole_days[whole] += 1
+        self._marked_days[rows] = (self._marked_days[rows] + 1) * marked
+        self._market_days = (self._market_days + 1) * everyone
+        settled = self._marked_days >= (_MARKET_PATIENCE if self._market_days >= _MARKET_PATIENCE else _ASSET_PATIENCE)
+        self._recent[settled], self._whole_days[settled], self._marked_days[settled] = np.nan, 0, 0
+
+    def _in_other_hours(self, moves: Floats, span: Floats) -> Bools:
+        """Assets whose moves crowd into a part of the session day after day, and so have no whole day to go by."""
+        evidence, widest = self._evidence[: len(moves)], int(span.max())
+        short = (moves > 0) & (span < _SHORT_SPAN * widest)
+        evidence[(moves > 0) & ~short] = 0.0
+        count, width = moves[short], span[short]
+        # The ways to place the moves within that width, anywhere in the session, against all ways to place them.
+        ways = _log_choose(width - 1, count - 1) + np.log(widest - width + width / count)
+        surprise = _log_choose(widest, count) - ways
+        evidence[short] = np.clip(evidence[short] + np.minimum(surprise - _TOLL, _MOST_A_DAY), 0, 2 * _ENOUGH_EVIDENCE)
+        return short & (evidence >= _ENOUGH_EVIDENCE)
+
+
+def _log_choose(total: Floats | int, chosen: Floats) -> Floats:
+    return np.asarray(gammaln(total + 1) - gammaln(chosen + 1) - gammaln(total - chosen + 1))
