@@ -1,31 +1,100 @@
 """A cube's day as a model may use it, and as a holder lived it."""
 
-from dataclasses import replace
+from collections.abc import Sequence
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from svito_dist.arrays import Bools, Floats
+from svito_dist.arrays import Bools, Floats, Ints
+from svito_dist.cube.day import CubeDay
+from svito_dist.cube.findings import mostly_partial
 from svito_dist.cube.reader import CubeReader
-from svito_dist.history.day import Day
+from svito_dist.cube.schema import DAY_VARIABLES
+
+_NIGHT = ("overnight", "suspected_split", "close_to_close")
 
 
-def model_day(cube: CubeReader, day: int) -> Day:
-    """What models learn from. A suspected split counts as a night without a move."""
-    stored = cube.read_day(day)
-    return replace(stored, overnight=_overnight(cube, day)) if cube.has_overnight else stored
+class Guess(NamedTuple):
+    """A log move that may be no return. A `jump` was booked as one, and the other kinds were not."""
+
+    asset: int
+    kind: Literal["suspected_split", "unit_change", "jump"]
+    move: float
+
+
+def model_day(cube: CubeReader, day: int) -> CubeDay:
+    """What models learn from, and what forecasts are scored on.
+
+    A suspected split counts as a night without a move. An asset that was only partly seen has not traded, and keeps
+    only its return from close to close.
+    """
+    arrays = _read(cube, day, [*DAY_VARIABLES, *_NIGHT, "partial"])
+    root, traded, inside = arrays["root"], arrays["traded"], arrays["open_to_close"]
+    overnight, whole = arrays["overnight"] if cube.has_overnight else None, arrays.get("close_to_close")
+    if (partial := arrays["partial"]).any():
+        root[:, partial], traded = 0.0, traded & ~partial
+        whole = np.where(partial, inside + arrays["overnight"], np.nan)
+        inside[partial] = arrays["overnight"][partial] = np.nan
+    return CubeDay(root, arrays["sign"], traded, inside, int(cube.bars[day]), overnight=overnight, close_to_close=whole)
 
 
 def observed(cube: CubeReader, stop: int) -> Bools:
     """(days before `stop`, assets): the `traded` of each `model_day`."""
-    return cube.read_variable("traded", 0, stop)
+    arrays = cube.read_variables(["traded", "partial"] if cube.has("partial") else ["traded"], 0, stop)
+    traded = arrays["traded"] & ~arrays["partial"] if "partial" in arrays else arrays["traded"]
+    for day, row in enumerate(cube.rows[:stop].tolist()):
+        if marks := cube.inferred_marks.get(row):
+            traded[day] &= ~_mask(cube, marks.partial)
+    return traded
 
 
 def holding_returns(cube: CubeReader, day: int) -> Floats:
-    """Simple returns from the last close. NaN for an asset that did not trade; a split counts as 0."""
-    traded, inside = (cube.read_variable(name, day, day + 1)[0] for name in ("traded", "open_to_close"))
-    return np.where(traded, np.expm1(np.nan_to_num(inside) + np.nan_to_num(_overnight(cube, day))), np.nan)
+    """Simple returns from the last close. NaN for an asset that did not trade; a suspected split counts as 0."""
+    arrays = _read(cube, day, ["traded", "open_to_close", *_NIGHT])
+    returns = np.nan_to_num(arrays["open_to_close"]) + np.nan_to_num(arrays["overnight"])
+    return np.where(arrays["traded"], np.expm1(np.nan_to_num(arrays.get("close_to_close", returns))), np.nan)
 
 
-def _overnight(cube: CubeReader, day: int) -> Floats:
-    overnight, split = (cube.read_variable(name, day, day + 1)[0] for name in ("overnight", "suspected_split"))
-    return np.where(split, 0.0, overnight)
+def guesses(cube: CubeReader, day: int) -> list[Guess]:
+    """Which of the day's `holding_returns` rest on a guess."""
+    arrays = _read(cube, day, ["overnight", "suspected_split", "unit_change", "jump"])
+    return [
+        Guess(asset, kind, float(arrays[name][asset]))
+        for kind, name in (("suspected_split", "left_out"), ("unit_change", "unit_change"), ("jump", "jump"))
+        if name in arrays
+        for asset in np.flatnonzero(arrays[name]).tolist()
+    ]
+
+
+def is_partial(cube: CubeReader, day: int = -1) -> bool:
+    """Whether a day, by default the last, was only partly seen for most of its assets."""
+    arrays = _read(cube, day, ["traded", "overnight", "suspected_split", "partial"])
+    return mostly_partial(arrays["partial"], arrays["traded"])
+
+
+def day_tokens(cube: CubeReader) -> list[str]:
+    """For each day, a token of all that `model_day` uses. It is the day's digest unless some asset is marked."""
+    stored, inferred = cube.manifest.facts.get("marks"), cube.inferred_marks
+    return [
+        digest + (inferred[row].token if row in inferred else stored[row] if stored else "")
+        for row, digest in zip(cube.rows.tolist(), cube.digests, strict=True)
+    ]
+
+
+def _read(cube: CubeReader, day: int, names: Sequence[str]) -> dict[str, NDArray[Any]]:
+    """Those of `names` that the cube has, with `partial` in any case, and suspected splits moved to `left_out`."""
+    arrays = cube.read_arrays(day, [name for name in names if cube.has(name)])
+    arrays.setdefault("partial", np.zeros(len(cube.assets), bool))
+    split = arrays["suspected_split"]
+    if marks := cube.inferred_marks.get(int(cube.rows[day])):
+        arrays["partial"] = _mask(cube, marks.partial)
+        split |= _mask(cube, marks.splits)
+    arrays["left_out"] = np.where(split, arrays["overnight"], 0.0)
+    arrays["overnight"][split] = 0.0
+    return arrays
+
+
+def _mask(cube: CubeReader, stored: Ints) -> Bools:
+    """The selected assets that are among those at these places in the store."""
+    return np.isin(np.arange(len(cube.assets)) if cube.columns is None else cube.columns, stored)
