@@ -17,8 +17,9 @@ from svito_dist.config.base import fingerprint
 from svito_dist.config.reading import TextOptions
 from svito_dist.errors import DataError, quoted
 from svito_dist.prices.names import asset_columns, names_in, unmatched_message
-from svito_dist.tables.cells import look_of, tidy
-from svito_dist.tables.small import TextTable, read_table
+from svito_dist.prices.vocabulary import read_table
+from svito_dist.tables.cells import cell_type, tidy
+from svito_dist.tables.small import TextTable
 from svito_dist.tables.typed import arrow_table, is_frame
 
 log = logging.getLogger(__name__)
@@ -140,7 +141,7 @@ def _spells(value: Any) -> Iterator[tuple[Any, ...]]:
 
 
 def _is_date(value: object) -> bool:
-    return isinstance(value, date | np.datetime64 | pd.Period) or look_of(str(value)) in ("date", "datetime")
+    return isinstance(value, date | np.datetime64 | pd.Period) or cell_type(str(value)) in ("date", "datetime")
 
 
 def _from_flag_frame(frame: pd.DataFrame, options: TextOptions) -> Membership | None:

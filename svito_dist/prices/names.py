@@ -11,10 +11,10 @@ import pandas as pd
 
 from svito_dist.config.reading import TextOptions
 from svito_dist.errors import DataError, quoted
+from svito_dist.prices.vocabulary import read_table, role_of
 from svito_dist.tables.cells import tidy
-from svito_dist.tables.small import TextTable, read_table
+from svito_dist.tables.small import TextTable
 from svito_dist.tables.typed import is_frame
-from svito_dist.tables.vocabulary import role_of
 
 _FILE = re.compile(r"^s3://|\.(csv|tsv|txt|parquet|gz|zip)$")
 _SHOWN = 6

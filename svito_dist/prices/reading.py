@@ -18,7 +18,7 @@ from svito_dist.prices.layouts import plausibility
 from svito_dist.prices.layouts.headerless import name_columns
 from svito_dist.prices.layouts.labels import read_assets, read_corrected, read_irregular
 from svito_dist.prices.layouts.long_columns import LongColumns, find_long_columns
-from svito_dist.prices.layouts.row_stamps import RowStamps
+from svito_dist.prices.layouts.row_stamps import RowTimestamps
 from svito_dist.prices.layouts.time_columns import TimeColumns, find_time_columns
 from svito_dist.prices.layouts.wide_columns import (
     WideColumns,
@@ -26,16 +26,16 @@ from svito_dist.prices.layouts.wide_columns import (
     no_price_column,
     refuse_stamps_by_asset,
 )
+from svito_dist.prices.rows import PriceRows
 from svito_dist.prices.sources import Source
-from svito_dist.prices.ticks import PriceRows
+from svito_dist.prices.vocabulary import VOCABULARY, could_be_ticker
 from svito_dist.prices.volumes import RunningTotals, shares_traded
-from svito_dist.tables.counted_timestamps import NOT_A_TIME
-from svito_dist.tables.numerals import NumberReader
-from svito_dist.tables.reader import BadCell, Block, Sheet, distinct
-from svito_dist.tables.small import open_sheet
-from svito_dist.tables.timestamps import Stamps
-from svito_dist.tables.typed import FrameSheet, as_text
-from svito_dist.tables.vocabulary import could_be_ticker
+from svito_dist.tables.numerals import NumberParser
+from svito_dist.tables.numeric_timestamps import NOT_A_TIME
+from svito_dist.tables.reader import BadCell, Block, TableReader, distinct
+from svito_dist.tables.small import open_table
+from svito_dist.tables.timestamps import Timestamps
+from svito_dist.tables.typed import FrameReader, as_text
 
 BATCH_PRICES = 2_000_000
 READING_METHOD = 2  # rises when some file would give other rows, so that files are parsed again
@@ -44,11 +44,11 @@ READING_METHOD = 2  # rises when some file would give other rows, so that files 
 def read_prices(source: Source, options: ReadOptions | None = None) -> Iterator[PriceRows]:
     """The file's prices in one pass, about BATCH_PRICES at a time. An empty file gives one batch without rows."""
     options = options or ReadOptions()
-    with open_sheet(source.path, options) as sheet:
-        if sheet.is_empty:
-            yield _nothing(sheet)
+    with open_table(source.path, VOCABULARY, options) as table:
+        if table.is_empty:
+            yield _nothing(table)
         else:
-            yield from _Reader(sheet, options, source.asset, source.day).batches(BATCH_PRICES)
+            yield from _Reader(table, options, source.asset, source.day).batches(BATCH_PRICES)
 
 
 def read_frame(frame: Any, options: ReadOptions | None = None) -> PriceRows:
@@ -58,43 +58,43 @@ def read_frame(frame: Any, options: ReadOptions | None = None) -> PriceRows:
     """
     if isinstance(frame, pd.Series):
         frame = frame.to_frame("price" if frame.name is None else frame.name)
-    sheet = FrameSheet(frame)
-    if sheet.is_empty:
+    table = FrameReader(frame, VOCABULARY)
+    if table.is_empty:
         raise DataError("The DataFrame of prices is empty.")
-    return next(_Reader(sheet, options or ReadOptions(), "asset", None).batches(sys.maxsize))
+    return next(_Reader(table, options or ReadOptions(), "asset", None).batches(sys.maxsize))
 
 
-def _nothing(sheet: Sheet) -> PriceRows:
+def _nothing(table: TableReader) -> PriceRows:
     codes, counts = np.zeros(0, np.int32), np.zeros(0, np.int64)
-    notes = (f"{sheet.path} has no rows.",)
+    notes = (f"{table.path} has no rows.",)
     return PriceRows(
         (), codes, counts, None, np.zeros(0), None, "prices", None, None, None, counts, "no rows", notes=notes
     )
 
 
-def _sampled_cells(sheet: Sheet, times: TimeColumns) -> list[str]:
-    columns = [column for column in range(min(len(sheet.names), 50)) if column not in times.spare]
-    return [cell for column in columns for cell in sheet.sample(column)]
+def _sampled_cells(table: TableReader, times: TimeColumns) -> list[str]:
+    columns = [column for column in range(min(len(table.names), 50)) if column not in times.spare]
+    return [cell for column in columns for cell in table.sample(column)]
 
 
 class _Reader:
     """Settles what the columns of one table mean, and then turns its blocks into PriceRows."""
 
-    def __init__(self, sheet: Sheet, options: ReadOptions, asset: str, day: date | None) -> None:
-        self.sheet, self.asset = sheet, asset
+    def __init__(self, table: TableReader, options: ReadOptions, asset: str, day: date | None) -> None:
+        self.table, self.asset = table, asset
         if options.columns:
-            sheet.rename(options.columns)
-        self.times = find_time_columns(sheet, options, day)
+            table.rename(options.columns)
+        self.times = find_time_columns(table, options, day)
         # Not a bound method: that cycle would keep every file's bytes until the next full garbage collection.
-        self.numbers = NumberReader(options.decimal, sheet.separator, partial(_sampled_cells, sheet, self.times))
-        self.names_guessed = not (sheet.has_header or options.columns or options.price_column)
+        self.numbers = NumberParser(options.decimal, table.separator, partial(_sampled_cells, table, self.times))
+        self.names_guessed = not (table.has_header or options.columns or options.price_column)
         if self.names_guessed:
-            sheet.rename(name_columns(sheet, self.times.spare, self.numbers))
-        rest = [column for column in range(len(sheet.names)) if column not in self.times.spare]
-        self.columns = find_long_columns(sheet, options, rest) or find_wide_columns(sheet, options, rest, asset)
+            table.rename(name_columns(table, self.times.spare, self.numbers))
+        rest = [column for column in range(len(table.names)) if column not in self.times.spare]
+        self.columns = find_long_columns(table, options, rest) or find_wide_columns(table, options, rest, asset)
         if isinstance(self.columns, WideColumns):
-            refuse_stamps_by_asset(sheet, self.columns, self.times)
-        self.stamps = RowStamps(sheet, self.times, options, day)
+            refuse_stamps_by_asset(table, self.columns, self.times)
+        self.stamps = RowTimestamps(table, self.times, options, day)
         self.newest_first: bool | None = None
         self.totals = RunningTotals()
 
@@ -107,7 +107,7 @@ class _Reader:
         else:
             wanted += [columns.open, columns.size, columns.volume, columns.money, columns.condition, columns.correction]
             wanted += [*columns.asset, *columns.suspects]
-        for block in self.sheet.blocks(sorted({column for column in wanted if column is not None}), max_prices):
+        for block in self.table.blocks(sorted({column for column in wanted if column is not None}), max_prices):
             yield self._batch(block)
 
     def _batch(self, block: Block) -> PriceRows:
@@ -127,12 +127,12 @@ class _Reader:
             else:
                 rows = self._long(self.columns, block, stamps)
         except BadCell as error:
-            raise DataError(f"{self.sheet.where(block, error.row)}: {error}") from None
+            raise DataError(f"{self.table.where(block, error.row)}: {error}") from None
         if isinstance(self.columns, WideColumns) or self.columns.asset:
-            notes += self.sheet.encoding.vouch_for("".join(rows.assets))
+            notes += self.table.encoding.warnings_for("".join(rows.assets))
         return replace(rows, notes=notes + rows.notes)
 
-    def _long(self, columns: LongColumns, block: Block, stamps: Stamps) -> PriceRows:
+    def _long(self, columns: LongColumns, block: Block, stamps: Timestamps) -> PriceRows:
         notes: tuple[str, ...] = ()
         quotes = self._read_numbers(block, columns.price)
         # A quote of zero on one side means that there is none, and half the other side is no price.
@@ -153,7 +153,7 @@ class _Reader:
                 # pandas reads the ticker NA as missing, which is the usual cause.
                 problem = f"names no asset, nor do {counts[blank] - 1} more rows. Fill them in (was the ticker NA?)"
                 raise BadCell(row, "", f"{problem}, or pass --asset-from file.")
-            notes += (f"{self.sheet.where(block, row)}: {counts[blank]} row(s) left out for naming no asset.",)
+            notes += (f"{self.table.where(block, row)}: {counts[blank]} row(s) left out for naming no asset.",)
             keep, counts[blank] = keep & (codes != blank), 0
         if not counts.all():
             codes = (np.cumsum(counts > 0, dtype=np.int32) - 1)[codes]
@@ -164,8 +164,8 @@ class _Reader:
 
         irregular = None if columns.condition is None else read_irregular(block.columns[columns.condition])
         if columns.condition is not None and irregular is None:
-            label = self.sheet.label(columns.condition)
-            notes += (f"{self.sheet.path}: {label} does not hold TAQ's letter codes, so no trade is dropped by it.",)
+            label = self.table.label(columns.condition)
+            notes += (f"{self.table.path}: {label} does not hold TAQ's letter codes, so no trade is dropped by it.",)
         rows = PriceRows(
             assets=tuple(assets),
             asset=codes,
@@ -184,18 +184,18 @@ class _Reader:
         )
         if self.names_guessed and rows.open is not None and plausibility.is_close_first(rows.open, price, codes):
             raise DataError(
-                f"{self.sheet.path} has no header, and its bars seem to give the close before the open. "
+                f"{self.table.path} has no header, and its bars seem to give the close before the open. "
                 "Name the columns in order, as in --columns time,close,high,low,open."
             )
         volume = self._volume(block, [columns.volume], [columns.money], price)
         rows = _kept(replace(rows, volume=volume), keep)
         return self.totals.undone(rows) if rows.kind == "trades" else rows
 
-    def _wide(self, columns: WideColumns, block: Block, stamps: Stamps) -> PriceRows:
+    def _wide(self, columns: WideColumns, block: Block, stamps: Timestamps) -> PriceRows:
         prices, n_assets = self._read_numbers(block, columns.price), len(columns.assets)
         tickers = all(map(could_be_ticker, columns.assets))
         if columns.assumed and (doubt := plausibility.unlike_assets(prices, named_like_tickers=tickers)):
-            raise no_price_column(self.sheet, f", and '{columns.assets[doubt[0]]}' {doubt[1]}")
+            raise no_price_column(self.table, f", and '{columns.assets[doubt[0]]}' {doubt[1]}")
         rows = PriceRows(
             assets=columns.assets,
             asset=np.repeat(np.arange(n_assets, dtype=np.int32), block.n_rows),
@@ -222,7 +222,7 @@ class _Reader:
             numbers = self.numbers.read(pa.concat_arrays(arrays) if len(arrays) > 1 else arrays[0])
         except BadCell as error:
             column, row = divmod(error.row, max(block.n_rows, 1))
-            raise DataError(f"{self.sheet.where(block, row)}, {self.sheet.label(columns[column])}: {error}") from None
+            raise DataError(f"{self.table.where(block, row)}, {self.table.label(columns[column])}: {error}") from None
         return numbers.reshape(len(columns), block.n_rows)
 
     def _volume(
@@ -239,11 +239,11 @@ class _Reader:
     def _sizes(self, block: Block, column: int) -> Floats | None:
         """Sizes only tell duplicates apart, so one such as 1.2K is no reason to stop."""
         try:
-            return NumberReader(self.numbers.mark or ".", self.sheet.separator, list).read(block.columns[column])
+            return NumberParser(self.numbers.mark or ".", self.table.separator, list).read(block.columns[column])
         except BadCell:
             return None
 
-    def _refuse_daily(self, block: Block, stamps: Stamps) -> None:
+    def _refuse_daily(self, block: Block, stamps: Timestamps) -> None:
         if plausibility.is_daily(stamps.clock):
             column = self.times.used[0]
             raise BadCell(
@@ -253,21 +253,21 @@ class _Reader:
                 "Give intraday prices, or pass --time-column DATE,TIME if the time is in another column.",
             )
 
-    def _refuse_hidden_assets(self, block: Block, column: int, stamps: Stamps, price: Floats) -> None:
+    def _refuse_hidden_assets(self, block: Block, column: int, stamps: Timestamps, price: Floats) -> None:
         if pa.types.is_nested(block.columns[column].type):
             return
         texts, groups = distinct(block.columns[column])
         if plausibility.separates_assets(groups, stamps.clock, price, one_per_stamp=self.columns.kind != "trades"):
             raise DataError(
-                f"{self.sheet.path}: {self.sheet.label(column)} ({', '.join(texts[:3].to_pylist())}) seems to tell "
-                f"assets apart. Pass --asset-column {self.sheet.names[column] or column + 1} if it does, or "
+                f"{self.table.path}: {self.table.label(column)} ({', '.join(texts[:3].to_pylist())}) seems to tell "
+                f"assets apart. Pass --asset-column {self.table.names[column] or column + 1} if it does, or "
                 "--asset-from file if the file holds one asset."
             )
 
     def _describe(self) -> str:
-        columns, label = self.columns, self.sheet.label
+        columns, label = self.columns, self.table.label
         parts = [
-            self.sheet.form + ", decimal commas" * (self.numbers.mark == ","),
+            self.table.form + ", decimal commas" * (self.numbers.mark == ","),
             f"time from {self.stamps.describe()}",
         ]
         if isinstance(columns, WideColumns):
@@ -281,7 +281,7 @@ class _Reader:
         return "; ".join(parts + ["newest first"] * bool(self.newest_first))
 
 
-def _only(block: Block, stamps: Stamps, rows: np.ndarray) -> tuple[Block, Stamps]:
+def _only(block: Block, stamps: Timestamps, rows: np.ndarray) -> tuple[Block, Timestamps]:
     lines = block.first + rows if block.lines is None else block.lines[rows]
     indices = pa.array(rows)
     columns = {column: values.take(indices) for column, values in block.columns.items()}

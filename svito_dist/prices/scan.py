@@ -9,8 +9,7 @@ from numpy.typing import NDArray
 from svito_dist.arrays import Bools, Ints
 from svito_dist.prices.clocks import MINUTE
 from svito_dist.prices.hours import Market, Schedule
-from svito_dist.prices.rows import STYLE, Rows, Style, run_starts, stable_order
-from svito_dist.prices.ticks import PriceRows
+from svito_dist.prices.rows import STYLE, PriceRows, Rows, Style, run_starts, stable_order
 
 NO_OFFSET = 1 << 20  # stands for the offset of a stamp that has no zone
 DAY_MINUTES = 25 * 60 + 4  # the longest day, in whole bytes

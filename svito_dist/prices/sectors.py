@@ -11,10 +11,10 @@ from svito_dist.config.base import fingerprint
 from svito_dist.config.reading import ReadOptions
 from svito_dist.errors import DataError, quoted
 from svito_dist.prices.names import asset_columns
-from svito_dist.tables.cells import look_of
+from svito_dist.prices.vocabulary import could_be_ticker, read_table
+from svito_dist.tables.cells import cell_type
 from svito_dist.tables.reader import find_column
-from svito_dist.tables.small import TextTable, read_table
-from svito_dist.tables.vocabulary import could_be_ticker
+from svito_dist.tables.small import TextTable
 
 log = logging.getLogger(__name__)
 
@@ -39,7 +39,7 @@ def read_sectors(source: Any, options: ReadOptions | None = None) -> dict[str, s
     sectors: dict[str, str] = {}
     spellings: dict[str, str] = {}
     for row, (asset, sector) in enumerate(zip(table.column(asset_column), table.column(sector_column), strict=True)):
-        if not asset or look_of(sector) == "blank":
+        if not asset or cell_type(sector) == "blank":
             continue
         sector = " ".join(sector.split())
         sector = spellings.setdefault(unicodedata.normalize("NFKC", sector).casefold().rstrip("."), sector)

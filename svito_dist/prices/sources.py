@@ -13,7 +13,7 @@ from typing import Any, cast
 from svito_dist.config.base import fingerprint
 from svito_dist.config.reading import ReadOptions
 from svito_dist.errors import DataError
-from svito_dist.prices.layouts.naming import EXTENSION, PathMeaning, code_slots, interpret
+from svito_dist.prices.paths import EXTENSION, PathMeaning, code_slots, interpret
 from svito_dist.tables.files import PathLike, absolute, explained, file_system
 
 log = logging.getLogger(__name__)

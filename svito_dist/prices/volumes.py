@@ -7,7 +7,7 @@ import pandas as pd
 
 from svito_dist.arrays import Floats
 from svito_dist.prices.clocks import DAY
-from svito_dist.prices.ticks import PriceRows
+from svito_dist.prices.rows import PriceRows
 
 _LOT = 100
 _JUDGED_ROWS = 5000

@@ -13,8 +13,9 @@ from svito_dist.arrays import Dates, Floats
 from svito_dist.config.reading import TextOptions
 from svito_dist.errors import DataError, quoted
 from svito_dist.prices.names import asset_columns
+from svito_dist.prices.vocabulary import read_table
 from svito_dist.tables.cells import CURRENCY
-from svito_dist.tables.small import TextTable, read_table
+from svito_dist.tables.small import TextTable
 
 log = logging.getLogger(__name__)
 

@@ -6,7 +6,7 @@ from typing import Literal
 
 from svito_dist.tables.dates import DATE_PATTERN, TIME_PATTERN
 
-Look = Literal["blank", "number", "date", "time", "datetime", "text"]
+CellType = Literal["blank", "number", "date", "time", "datetime", "text"]
 
 CURRENCY = r"(?:[A-Z]{0,2}\$|[€£¥₹₽₩￥元円]|USD|EUR|GBP|CHF|JPY|CNY|INR|RUB|руб\.?|zł|kr\.?)"
 PADDING = " \0\t\r\n\xa0\u2007\u2009\u202f\u3000\u200b\u200e\u200f\ufeff"
@@ -33,7 +33,7 @@ def tidy(cell: str) -> str:
     return cell[1:] if cell[:1] == "'" and cell[1:2].isdigit() else cell
 
 
-def look_of(cell: str) -> Look:
+def cell_type(cell: str) -> CellType:
     """Numbers that may be stamps, such as 20240102, look like numbers."""
     if cell.replace(".", "", 1).isdigit():
         return "number"
@@ -61,9 +61,9 @@ def is_total(cell: str) -> bool:
     return _TOTAL.match(cell) is not None
 
 
-def stamp_look(cell: str) -> Look:
-    """As `look_of`, but a number that can be a date, a date with a time, or an epoch counts as one."""
-    look = look_of(cell)
-    if look == "number" and len(cell) >= 8:
-        return "date" if _DATE_NUMBER.fullmatch(cell) else "datetime" if _DATETIME_NUMBER.fullmatch(cell) else look
-    return look
+def timestamp_type(cell: str) -> CellType:
+    """As `cell_type`, but a number that can be a date, a date with a time, or an epoch counts as one."""
+    kind = cell_type(cell)
+    if kind == "number" and len(cell) >= 8:
+        return "date" if _DATE_NUMBER.fullmatch(cell) else "datetime" if _DATETIME_NUMBER.fullmatch(cell) else kind
+    return kind

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from svito_dist.errors import DataError
 from svito_dist.tables.files import PathLike, absolute, open_bytes
-from svito_dist.tables.vocabulary import role_of
+from svito_dist.tables.vocabulary import Vocabulary
 
 log = logging.getLogger(__name__)
 
@@ -19,7 +19,7 @@ _MARKS = [
     (codecs.BOM_UTF16_BE, "utf-16-be"),
 ]
 _CODE_PAGES = ("cp1252", "cp1251", "gb18030", "cp932", "cp949", "cp950", "cp1250", "cp1254")
-_CURE = "Pass --encoding (such as cp1252, cp1250, cp1251, gbk or shift_jis), or save the file as UTF-8."
+_HINT = "Pass --encoding (such as cp1252, cp1250, cp1251, gbk or shift_jis), or save the file as UTF-8."
 _FOREIGN_WORD = re.compile(r"\w*[^\x00-\x7f]\w*")
 _WESTERN_LETTERS = "àáâãäåæçèéêëíîïñóôõöøùúûüßœ"
 _WESTERN_SIGNS = "€£¥©®™°§·–—‘’“”„«»…\xa0"
@@ -31,13 +31,13 @@ class Encoding:
     doubt: str = ""  # for a code page that the file does not prove: the line that depends on it
     plausible: bool = True  # False: `name` only keeps the bytes apart, and text outside ASCII must not be used
 
-    def vouch_for(self, text: str, cure: str = _CURE) -> tuple[str, ...]:
+    def warnings_for(self, text: str, hint: str = _HINT) -> tuple[str, ...]:
         """Warnings due if `text` is used. Raises if it cannot be."""
         if not self.doubt or text.isascii():
             return ()
         if not self.plausible:
-            raise DataError(f"{self.doubt} {cure}")
-        return (f"{self.doubt} Is that wrong? {cure}",)
+            raise DataError(f"{self.doubt} {hint}")
+        return (f"{self.doubt} Is that wrong? {hint}",)
 
 
 def read_text(path: PathLike) -> str:
@@ -45,10 +45,10 @@ def read_text(path: PathLike) -> str:
     name = absolute(path)
     with open_bytes(name) as (stream, _):
         data = stream.read()
-    found = detect_encoding(data, name, None)
+    found = detect_encoding(data, name, None, None)
     text = decode(data, found.name, name)
     # A comment is never used, so its spelling need not be settled.
-    for note in found.vouch_for(re.sub(r"(?m)^\s*#.*", "", text), "Save the file as UTF-8."):
+    for note in found.warnings_for(re.sub(r"(?m)^\s*#.*", "", text), "Save the file as UTF-8."):
         log.warning("%s", note)
     return re.sub(r"\r\n?", "\n", text.replace("\ufeff", "")).rstrip("\x1a\0")
 
@@ -64,7 +64,9 @@ def decode(data: bytes, encoding: str, path: str, first_line: int = 1) -> str:
         ) from None
 
 
-def detect_encoding(data: bytes, path: str, asked: str | None, first_line: int = 1) -> Encoding:
+def detect_encoding(
+    data: bytes, path: str, asked: str | None, vocabulary: Vocabulary | None, first_line: int = 1
+) -> Encoding:
     """The encoding of `data`, which may stop inside a character.
 
     What a file proves (a mark, or valid UTF-8) outranks `asked`, so that one option serves a mix of files.
@@ -83,7 +85,7 @@ def detect_encoding(data: bytes, path: str, asked: str | None, first_line: int =
         return Encoding(asked)
     if 0 in data[:20000]:
         raise DataError(f"{path} is neither text nor Parquet. Save it as CSV or Parquet.")
-    return _code_page(data, path, first_line)
+    return _code_page(data, path, vocabulary, first_line)
 
 
 def _attempt(data: bytes, encoding: str) -> str | None:
@@ -93,13 +95,14 @@ def _attempt(data: bytes, encoding: str) -> str | None:
         return None
 
 
-def _code_page(data: bytes, path: str, first_line: int) -> Encoding:
+def _code_page(data: bytes, path: str, vocabulary: Vocabulary | None, first_line: int) -> Encoding:
     """Column names that we know prove a code page. Failing that, spelling can make one likely."""
     foreign = [(number, line) for number, line in enumerate(data.splitlines(), first_line) if not line.isascii()]
     sample = b"\n".join(line for _, line in foreign[:500])
     readings = {name: text for name in _CODE_PAGES if (text := _attempt(sample, name)) is not None}
     known = {
-        name: len({word for word in _FOREIGN_WORD.findall(text) if _is_column(word)}) for name, text in readings.items()
+        name: len({word for word in _FOREIGN_WORD.findall(text) if _is_column(word, vocabulary)})
+        for name, text in readings.items()
     }
     if any(known.values()):
         return Encoding(max(known, key=lambda name: known[name]))
@@ -114,9 +117,9 @@ def _code_page(data: bytes, path: str, first_line: int) -> Encoding:
     return Encoding("latin-1", doubt, plausible=False)
 
 
-def _is_column(word: str) -> bool:
+def _is_column(word: str, vocabulary: Vocabulary | None) -> bool:
     # Names are compared without accents or signs, so a wrong code page could match by its ASCII letters alone.
-    return len(word) > 1 and word.isalpha() and role_of(word) != ""
+    return len(word) > 1 and word.isalpha() and bool(vocabulary and vocabulary.role_of(word))
 
 
 def _is_western(text: str) -> bool:

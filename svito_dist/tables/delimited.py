@@ -13,7 +13,7 @@ import pyarrow.csv
 
 from svito_dist.config.reading import TextOptions
 from svito_dist.errors import DataError
-from svito_dist.tables.cells import is_comment, look_of, tidy
+from svito_dist.tables.cells import cell_type, is_comment, tidy
 from svito_dist.tables.decoding import decode, detect_encoding
 from svito_dist.tables.dialect import (
     SEPARATORS,
@@ -25,8 +25,8 @@ from svito_dist.tables.dialect import (
     split_line,
 )
 from svito_dist.tables.files import open_bytes
-from svito_dist.tables.reader import Block, Sheet
-from svito_dist.tables.vocabulary import role_of
+from svito_dist.tables.reader import Block, TableReader
+from svito_dist.tables.vocabulary import Vocabulary
 
 MAX_BLOCK_BYTES = 32 << 20
 MAX_LINE_BYTES = 256 << 20
@@ -36,14 +36,14 @@ _HEAD_LINES = 80
 _LONG_HEAD_LINES = 1000  # under a long preamble
 
 
-class DelimitedSheet(Sheet):
+class CsvReader(TableReader):
     unit = "line"
 
-    def __init__(self, path: str, options: TextOptions, *, worded: bool = False) -> None:
+    def __init__(self, path: str, vocabulary: Vocabulary, options: TextOptions, *, worded: bool = False) -> None:
         """`worded` says that the table may hold no stamps or numbers by which to tell its rows from its header."""
-        self.path, self._asked_encoding = path, options.encoding
+        self.path, self._vocabulary, self._asked_encoding = path, vocabulary, options.encoding
         with open_bytes(path) as (stream, _):
-            self.encoding = detect_encoding(stream.read(_HEAD_BYTES), path, options.encoding)
+            self.encoding = detect_encoding(stream.read(_HEAD_BYTES), path, options.encoding, vocabulary)
         self._wrapped, self._needed_lines = False, 10 + (options.header_line or 0)
         lines = self._head(_HEAD_LINES + (options.header_line or 0))
         self._wrapped = is_wrapped(lines)
@@ -58,7 +58,7 @@ class DelimitedSheet(Sheet):
             rows[0] = [""]
 
         if options.header_line is None:
-            header = find_worded_header(rows) if worded else find_header(rows)
+            header = find_worded_header(rows, vocabulary, vocabulary.lists) if worded else find_header(rows, vocabulary)
         elif options.header_line > len(rows):
             raise DataError(f"{path} has {len(rows)} lines, so --header-line {options.header_line} is past its end.")
         else:
@@ -68,8 +68,8 @@ class DelimitedSheet(Sheet):
         self.is_empty = not self._rows and len(lines) < _HEAD_LINES
         self.has_header = header.names is not None
         self.names = self._names(header.names)
-        if header.tickers:
-            self.tickers = (*header.tickers, *[""] * len(self.names))[: len(self.names)]
+        if header.keys:
+            self.keys = (*header.keys, *[""] * len(self.names))[: len(self.names)]
 
         marks = SEPARATORS.get(self.separator, repr(self.separator))
         title = f"header ending on line {header.end}" * (header.end > 1) if self.has_header else "no header"
@@ -104,8 +104,9 @@ class DelimitedSheet(Sheet):
         """R gives row names no header, and spaces cut a stamp in two."""
         first, second = rows[0][:2]
         counted = [row[0] for row in rows] == [str(number) for number in range(1, len(rows) + 1)]
-        split_stamp = self.separator == " " and look_of(second) == "time"
-        return counted or split_stamp or (look_of(first) == "datetime" and role_of(header[0]) not in ("time", "start"))
+        split_stamp = self.separator == " " and cell_type(second) == "time"
+        named = self._vocabulary.role_of(header[0]) in ("time", "start")
+        return counted or split_stamp or (cell_type(first) == "datetime" and not named)
 
     def _head(self, n_lines: int) -> list[str]:
         """The first lines: fewer of them where they are long."""
@@ -142,7 +143,7 @@ class DelimitedSheet(Sheet):
 
     def _as_utf8(self, data: bytes, line: int) -> bytes:
         if self.encoding.name == "utf-8":  # which ASCII at the top of a file does not prove
-            self.encoding = detect_encoding(data + b"\n", self.path, self._asked_encoding, line)
+            self.encoding = detect_encoding(data + b"\n", self.path, self._asked_encoding, self._vocabulary, line)
         return decode(data, self.encoding.name, self.path, line).encode()
 
     def _regular(self, data: bytes, columns: Sequence[int], line: int, n_lines: int) -> Block | None:
@@ -204,7 +205,7 @@ class DelimitedSheet(Sheet):
             raise self._open_quote(line)
         if not any(cell.strip() for cell in row[width:]):
             return row
-        if is_comment(row[0]) or all(look_of(tidy(cell)) in ("text", "blank") for cell in row):
+        if is_comment(row[0]) or all(cell_type(tidy(cell)) in ("text", "blank") for cell in row):
             return [" ".join(row)]
         raise DataError(
             f"{self.path}, line {line}: {len(row)} cells, where the table has {width} columns: "

@@ -7,13 +7,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import median_low
 
-from svito_dist.tables.cells import is_comment, look_of, stamp_look, tidy
-from svito_dist.tables.vocabulary import FIELD_ROLES, TIME_ROLES, could_be_ticker, role_of
+from svito_dist.tables.cells import cell_type, is_comment, tidy, timestamp_type
+from svito_dist.tables.vocabulary import TIME_ROLES, Vocabulary, could_be_code
 
 SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 
-_STAMP_LOOKS = ("date", "time", "datetime")
-_LIST_ROLES = ("asset", "label", "sector", "from", "to", "start", "end")
+_TIMESTAMP_TYPES = ("date", "time", "datetime")
 _CELLS_JUDGED = 24  # of each line: a table may be thousands of columns wide
 
 Row = list[str]
@@ -23,7 +22,7 @@ Row = list[str]
 class Header:
     names: Row | None
     end: int  # the index of the first row below it
-    tickers: Row | None = None
+    keys: Row | None = None
 
 
 def split_line(line: str, separator: str) -> Row:
@@ -61,7 +60,7 @@ def _sense(cells: Row) -> float:
         return 0.0
     cells = cells[:_CELLS_JUDGED]
     odd = [cell for cell in cells if re.search(r'[\t;|,"]', cell)]
-    muddled = sum("\t" in cell.strip() or ";" in cell or look_of(tidy(cell)) == "text" for cell in odd)
+    muddled = sum("\t" in cell.strip() or ";" in cell or cell_type(tidy(cell)) == "text" for cell in odd)
     return 1 - 0.9 * muddled / len(cells)
 
 
@@ -69,32 +68,36 @@ def _is_spaced(cells: Row) -> bool:
     return len(cells) > 1 and not any(re.search(r"[;|]|,(?!\d+$)|[^\d.-].*,|^,", cell) for cell in cells)
 
 
-def find_header(rows: Sequence[Row]) -> Header:
+def find_header(rows: Sequence[Row], vocabulary: Vocabulary) -> Header:
     """The header of a table of stamps or numbers: the best row of names above the first row of data."""
-    data = _data_rows(rows)
+    data = _data_rows(rows, vocabulary)
     if not data:
-        return find_worded_header(rows, (*_LIST_ROLES, *TIME_ROLES, *FIELD_ROLES))
+        return find_worded_header(rows, vocabulary, (*vocabulary.lists, *TIME_ROLES, *vocabulary.fields))
     width = median_low(len(_trimmed(rows[index])) for index in data)
     above = [index for index in range(data[0]) if _could_be_header(rows[index], width)]
     if not above:
         return Header(None, data[0])
-    if (stacked := _stacked_header(rows, above)) is not None:
+    if (stacked := _stacked_header(rows, above, vocabulary)) is not None:
         return stacked
-    best = max(above, key=lambda index: (*_merits(rows[index], width), index))
+    best = max(above, key=lambda index: (*_merits(rows[index], width, vocabulary), index))
     return Header(rows[best], best + 1)
 
 
-def find_worded_header(rows: Sequence[Row], roles: Sequence[str] = _LIST_ROLES) -> Header:
+def find_worded_header(rows: Sequence[Row], vocabulary: Vocabulary, roles: Sequence[str]) -> Header:
     """The header of a table of words, which only names with one of `roles` set apart."""
     filled = [index for index, row in enumerate(rows[:30]) if sum(map(bool, row)) > 1]
-    # One known name is enough in the first row, unless it may be a ticker, or a sector such as Stock.
-    words = {index: [cell for cell in rows[index] if role_of(cell) in roles] for index in filled}
+    # One known name is enough in the first row, unless it may be a code, or a value such as Stock.
+    words = {index: [cell for cell in rows[index] if vocabulary.role_of(cell) in roles] for index in filled}
     found = [index for index in filled if len(words[index]) > 1] or [
         index
         for index in filled[:1]
-        if any(not could_be_ticker(cell) and role_of(cell) != "label" for cell in words[index])
+        if any(not could_be_code(cell) and vocabulary.role_of(cell) != "label" for cell in words[index])
     ]
-    if not found and len(filled) > 1 and [look_of(rows[index][0]) in _STAMP_LOOKS for index in filled[:2]] == [0, 1]:
+    if (
+        not found
+        and len(filled) > 1
+        and [cell_type(rows[index][0]) in _TIMESTAMP_TYPES for index in filled[:2]] == [0, 1]
+    ):
         found = filled
     if found:
         return Header(rows[found[0]], found[0] + 1)
@@ -102,28 +105,28 @@ def find_worded_header(rows: Sequence[Row], roles: Sequence[str] = _LIST_ROLES) 
     return Header(None, filled[0] if len(filled) > sum(map(any, rows[:30])) / 2 else 0)
 
 
-def _data_rows(rows: Sequence[Row]) -> list[int]:
-    looks = {
-        index: [stamp_look(cell) for cell in row[:_CELLS_JUDGED]]
+def _data_rows(rows: Sequence[Row], vocabulary: Vocabulary) -> list[int]:
+    types = {
+        index: [timestamp_type(cell) for cell in row[:_CELLS_JUDGED]]
         for index, row in enumerate(rows)
-        if any(row) and not is_comment(row[0]) and not (role_of(row[0]) in TIME_ROLES and len(row[0]) > 3)
+        if any(row) and not is_comment(row[0]) and not (vocabulary.role_of(row[0]) in TIME_ROLES and len(row[0]) > 3)
     }
     stamped = {
-        index: next(column for column, look in enumerate(found) if look in _STAMP_LOOKS)
-        for index, found in looks.items()
-        if any(look in _STAMP_LOOKS for look in found) and len(rows[index]) > 1
+        index: next(column for column, kind in enumerate(found) if kind in _TIMESTAMP_TYPES)
+        for index, found in types.items()
+        if any(kind in _TIMESTAMP_TYPES for kind in found) and len(rows[index]) > 1
     }
     numeric = [
         index
-        for index, found in looks.items()
+        for index, found in types.items()
         if found.count("number") >= max(1, found.count("text")) and len(found) > 1
     ]
     if not stamped or len(stamped) < len(numeric) / 2:
         return numeric
     # A title may hold a date too, but in another place, or with no number beside it.
-    valued = [index for index in stamped if "number" in looks[index]] or list(stamped)
+    valued = [index for index in stamped if "number" in types[index]] or list(stamped)
     column = Counter(stamped[index] for index in reversed(valued)).most_common(1)[0][0]
-    return [index for index in valued if looks[index][column : column + 1] and looks[index][column] in _STAMP_LOOKS]
+    return [index for index in valued if types[index][column : column + 1] and types[index][column] in _TIMESTAMP_TYPES]
 
 
 def _trimmed(row: Row) -> Row:
@@ -135,34 +138,36 @@ def _trimmed(row: Row) -> Row:
 
 def _could_be_header(row: Row, width: int) -> bool:
     named = sum(map(bool, row))
-    if any(look_of(cell) in _STAMP_LOOKS for cell in row[:3]):
+    if any(cell_type(cell) in _TIMESTAMP_TYPES for cell in row[:3]):
         return False
     return named >= max(2, width / 2) or (named >= 1 and not row[0])
 
 
-def _merits(row: Row, width: int) -> tuple[bool, bool, int]:
+def _merits(row: Row, width: int, vocabulary: Vocabulary) -> tuple[bool, bool, int]:
     """Whether a row spans the table and starts by naming the stamps, and how many of its names we know."""
-    known = sum(role_of(cell) != "" for cell in row[:_CELLS_JUDGED])
-    return len(_trimmed(row)) >= width - 1, role_of(row[0]) in TIME_ROLES and len(row) >= width, known
+    known = sum(vocabulary.role_of(cell) != "" for cell in row[:_CELLS_JUDGED])
+    return len(_trimmed(row)) >= width - 1, vocabulary.role_of(row[0]) in TIME_ROLES and len(row) >= width, known
 
 
-def _stacked_header(rows: Sequence[Row], above: list[int]) -> Header | None:
-    """A row of fields (Close, Open) over or under a row of tickers, and perhaps a third that names the stamps."""
+def _stacked_header(rows: Sequence[Row], above: list[int], vocabulary: Vocabulary) -> Header | None:
+    """A row of fields (Close, Open) over or under a row of keys, and perhaps a third that names the stamps."""
     for index in above:
         fields = rows[index]
         named = [name for name in fields[1:] if name]
-        if not named or sum(role_of(name) in FIELD_ROLES for name in named) < 0.8 * len(named):
+        if not named or sum(vocabulary.role_of(name) in vocabulary.fields for name in named) < 0.8 * len(named):
             continue
         for other in (index + 1, index - 1):
             if other not in range(len(rows)) or other > above[-1] or not any(rows[other][1:]):
                 continue
-            labelled = role_of(rows[other][0]) == "asset" and len(_trimmed(rows[other])) == len(_trimmed(fields))
+            labelled = vocabulary.role_of(rows[other][0]) == vocabulary.key and len(_trimmed(rows[other])) == len(
+                _trimmed(fields)
+            )
             if labelled or len(set(named)) < len(named):
                 end = max(index, other) + 1
-                names, tickers = ["", *_filled(fields[1:])], ["", *_filled(rows[other][1:])]
-                if end < len(rows) and role_of(rows[end][0]) in TIME_ROLES and not any(rows[end][1:]):
+                names, keys = ["", *_filled(fields[1:])], ["", *_filled(rows[other][1:])]
+                if end < len(rows) and vocabulary.role_of(rows[end][0]) in TIME_ROLES and not any(rows[end][1:]):
                     names[0], end = rows[end][0], end + 1
-                return Header(names, end, tickers)
+                return Header(names, end, keys)
     return None
 
 

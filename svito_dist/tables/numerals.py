@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from svito_dist.arrays import Floats
-from svito_dist.tables.cells import CURRENCY, PADDING, look_of
+from svito_dist.tables.cells import CURRENCY, PADDING, cell_type
 from svito_dist.tables.reader import BadCell
 
 _OTHER_MARK = {".": ",", ",": "."}
@@ -18,7 +18,7 @@ _TEXT = (pa.string(), pa.large_string(), pa.string_view())
 _MULTIPLES = {"k": 3, "m": 6, "b": 9, "万": 4, "亿": 8}
 
 
-class NumberReader:
+class NumberParser:
     """Reads the numbers of one file, all by one decimal mark."""
 
     def __init__(self, mark: str | None, separator: str, other_cells: Callable[[], list[str]]) -> None:
@@ -46,7 +46,7 @@ class NumberReader:
 
     def read_leniently(self, values: pa.Array) -> Floats:
         """Counts such as volumes, which settle no decimal mark: 1.2K is 1200, and what is no number is NaN."""
-        reader = NumberReader(self.mark or ".", self._separator, list)
+        reader = NumberParser(self.mark or ".", self._separator, list)
         try:
             return reader.read(values)
         except (BadCell, pa.ArrowException):
@@ -85,7 +85,7 @@ class NumberReader:
         row = pc.index(pc.match_substring_regex(values, r"\d[.,]\d{3}\D*$"), True).as_py()
         if row < 0:
             return None
-        others = pa.array([cell for cell in self._other_cells() if look_of(cell) == "number"], pa.string())
+        others = pa.array([cell for cell in self._other_cells() if cell_type(cell) == "number"], pa.string())
         if mark := _proven(others):
             return mark
 

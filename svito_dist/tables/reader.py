@@ -11,7 +11,7 @@ import pyarrow as pa
 from svito_dist.arrays import Ints
 from svito_dist.config.base import unknown_name
 from svito_dist.errors import DataError
-from svito_dist.tables.cells import Look, look_of
+from svito_dist.tables.cells import CellType, cell_type
 from svito_dist.tables.decoding import Encoding
 
 
@@ -41,10 +41,10 @@ class Block:
         return self.first + row if self.lines is None else int(self.lines[row])
 
 
-class Sheet(ABC):
+class TableReader(ABC):
     path: str
     names: tuple[str, ...]  # "" where a column has none
-    tickers: tuple[str, ...] | None = None  # a second row of names, as yfinance writes
+    keys: tuple[str, ...] | None = None  # a second row of names, that says what each column is about
     has_header = True
     separator = ""
     encoding = Encoding("utf-8")
@@ -60,11 +60,11 @@ class Sheet(ABC):
     def blocks(self, columns: Sequence[int], max_rows: int) -> Iterator[Block]:
         """One pass over the table, about `max_rows` at a time."""
 
-    def look(self, column: int) -> Look:
+    def column_type(self, column: int) -> CellType:
         """What most of a column's first cells look like."""
         cells = [cell for cell in self.sample(column) if cell][:9]
-        looks = Counter(look for look in map(look_of, cells) if look != "blank")
-        return looks.most_common(1)[0][0] if looks else "blank"
+        types = Counter(kind for kind in map(cell_type, cells) if kind != "blank")
+        return types.most_common(1)[0][0] if types else "blank"
 
     def rename(self, names: Sequence[str]) -> None:
         """Name the columns in order. Those past the end of `names` are left without one."""

@@ -1,4 +1,4 @@
-"""Small tables, read whole: sectors, membership and daily matrices."""
+"""Open any table, and read a small one whole."""
 
 import logging
 import os
@@ -13,16 +13,16 @@ import pyarrow as pa
 from svito_dist.arrays import Dates, Floats
 from svito_dist.config.reading import TextOptions
 from svito_dist.errors import DataError
-from svito_dist.tables.cells import is_comment, look_of, stamp_look
-from svito_dist.tables.counted_timestamps import NOT_A_TIME
+from svito_dist.tables.cells import cell_type, is_comment, timestamp_type
 from svito_dist.tables.decoding import Encoding
-from svito_dist.tables.delimited import DelimitedSheet
+from svito_dist.tables.delimited import CsvReader
 from svito_dist.tables.files import absolute, open_bytes
-from svito_dist.tables.numerals import NumberReader
-from svito_dist.tables.reader import BadCell, Sheet
-from svito_dist.tables.timestamps import StampReader
-from svito_dist.tables.typed import FrameSheet, ParquetSheet, as_text, is_frame
-from svito_dist.tables.vocabulary import meaning_of
+from svito_dist.tables.numerals import NumberParser
+from svito_dist.tables.numeric_timestamps import NOT_A_TIME
+from svito_dist.tables.reader import BadCell, TableReader
+from svito_dist.tables.timestamps import TimestampParser
+from svito_dist.tables.typed import FrameReader, ParquetReader, as_text, is_frame
+from svito_dist.tables.vocabulary import Vocabulary
 
 log = logging.getLogger(__name__)
 
@@ -43,6 +43,7 @@ class TextTable:
     separator: str
     encoding: Encoding
     options: TextOptions
+    vocabulary: Vocabulary
     unit: str = "line"
 
     def where(self, row: int) -> str:
@@ -54,7 +55,7 @@ class TextTable:
 
     def named(self, role: str) -> list[int]:
         """The columns whose names have a role of the vocabulary, the most likely first."""
-        ranked = sorted((meaning_of(name), column) for column, name in enumerate(self.names))
+        ranked = sorted((self.vocabulary.meaning_of(name), column) for column, name in enumerate(self.names))
         return [column for (found, _), column in ranked if found == role]
 
     def label(self, column: int) -> str:
@@ -63,7 +64,7 @@ class TextTable:
     def column(self, column: int) -> list[str]:
         """Text as written. Warns or raises if its spelling rests on a code page that the file does not prove."""
         cells = [row[column] for row in self.rows]
-        for note in self.encoding.vouch_for("".join(cells)):
+        for note in self.encoding.warnings_for("".join(cells)):
             log.warning("%s", note)
         return cells
 
@@ -77,13 +78,13 @@ class TextTable:
     def numbers(self, columns: Sequence[int]) -> Floats:
         """(rows, columns), NaN for a blank or a mark such as NA."""
         cells = [row[column] or None for row in self.rows for column in columns]
-        reader = NumberReader(
+        reader = NumberParser(
             self.options.decimal, self.separator, lambda: [cell for row in self.rows[:9] for cell in row]
         )
         with self._located(len(columns)):
             numbers = reader.read(pa.array(cells, pa.large_string()))
             for index in np.flatnonzero(np.isnan(numbers)).tolist():
-                if look_of(cells[index] or "") != "blank":
+                if cell_type(cells[index] or "") != "blank":
                     raise BadCell(index, cells[index], "is not a number. Correct it, or leave it blank.")
         return numbers.reshape(len(self.rows), len(columns)).copy()
 
@@ -93,19 +94,19 @@ class TextTable:
 
     def read_dates(self, cells: Sequence[str], per_row: int = 1) -> Dates:
         """The days in `cells`, which has `per_row` for each row in turn. They are taken to share one order."""
-        reader = StampReader(order=self.options.date_order, ignore_zones=True)
+        reader = TimestampParser(order=self.options.date_order, ignore_zones=True)
         with self._located(per_row):
             clock = reader.read(pa.array(cells, pa.string())).clock
             for index in np.flatnonzero(clock == NOT_A_TIME).tolist():
-                if look_of(cells[index]) != "blank":
+                if cell_type(cells[index]) != "blank":
                     raise BadCell(index, cells[index], "is not a date. Write it as YYYY-MM-DD, or pass --date-order.")
         return clock.view("M8[ns]").astype("M8[D]")
 
-    def _mostly(self, column: int, looks: tuple[str, ...]) -> bool:
-        judge = look_of if "number" in looks else stamp_look
+    def _mostly(self, column: int, types: tuple[str, ...]) -> bool:
+        judge = cell_type if "number" in types else timestamp_type
         cells = [row[column] for row in self.rows if row[column]][:_JUDGED_ROWS]
-        found = [look for look in map(judge, cells) if look != "blank"]
-        return 2 * sum(look in looks for look in found) > len(found)
+        found = [kind for kind in map(judge, cells) if kind != "blank"]
+        return 2 * sum(kind in types for kind in found) > len(found)
 
     @contextmanager
     def _located(self, per_row: int) -> Iterator[None]:
@@ -116,19 +117,26 @@ class TextTable:
 
 
 @contextmanager
-def open_sheet(source: Any, options: TextOptions, *, worded: bool = False, what: str = "DataFrame") -> Iterator[Sheet]:
+def open_table(
+    source: Any, vocabulary: Vocabulary, options: TextOptions, *, worded: bool = False, what: str = "DataFrame"
+) -> Iterator[TableReader]:
     if is_frame(source):
-        yield FrameSheet(source, f"The {what}")
+        yield FrameReader(source, vocabulary, f"The {what}")
         return
     if not isinstance(source, str | os.PathLike):
         raise DataError(f"The {what} must be a file's path or a DataFrame, and not a {type(source).__name__}.")
     path = absolute(source)
     with open_bytes(path) as (stream, is_parquet):
-        yield ParquetSheet(path, stream) if is_parquet else DelimitedSheet(path, options, worded=worded)
+        yield ParquetReader(path, stream) if is_parquet else CsvReader(path, vocabulary, options, worded=worded)
 
 
 def read_table(
-    source: Any, options: TextOptions | None = None, *, worded: bool = False, what: str = "table"
+    vocabulary: Vocabulary,
+    source: Any,
+    options: TextOptions | None = None,
+    *,
+    worded: bool = False,
+    what: str = "table",
 ) -> TextTable:
     """A file, or a frame of pandas, polars or Arrow, which messages call `what`. A pandas index comes first.
 
@@ -136,9 +144,9 @@ def read_table(
     """
     options = options or TextOptions()
     rows, lines = [], []
-    with open_sheet(source, options, worded=worded, what=what) as sheet:
-        header = list(sheet.names) if sheet.has_header else None
-        for block in sheet.blocks(range(len(sheet.names)), _BLOCK_ROWS) if sheet.names else ():
+    with open_table(source, vocabulary, options, worded=worded, what=what) as table:
+        header = list(table.names) if table.has_header else None
+        for block in table.blocks(range(len(table.names)), _BLOCK_ROWS) if table.names else ():
             for note in block.notes:
                 log.warning("%s", note)
             for index, row in enumerate(map(list, zip(*map(as_text, block.columns.values()), strict=True))):
@@ -146,14 +154,24 @@ def read_table(
                     rows.append(row)
                     lines.append(block.line(index))
     if not rows:
-        raise DataError(f"{sheet.path} has no rows. Check that it is the right file, and whole.")
+        raise DataError(f"{table.path} has no rows. Check that it is the right file, and whole.")
 
-    width = len(sheet.names)
-    while not sheet.names[width - 1] and not any(row[width - 1] for row in rows):
+    width = len(table.names)
+    while not table.names[width - 1] and not any(row[width - 1] for row in rows):
         width -= 1
-    if width < len(sheet.names):
+    if width < len(table.names):
         rows = [row[:width] for row in rows]
-    names = sheet.names[:width] if sheet.has_header else None
+    names = table.names[:width] if table.has_header else None
     return TextTable(
-        sheet.path, names, rows, lines, width, sheet.form, sheet.separator, sheet.encoding, options, sheet.unit
+        table.path,
+        names,
+        rows,
+        lines,
+        width,
+        table.form,
+        table.separator,
+        table.encoding,
+        options,
+        vocabulary,
+        table.unit,
     )

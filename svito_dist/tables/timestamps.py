@@ -11,10 +11,10 @@ import pyarrow.compute as pc
 
 from svito_dist.arrays import Bools, Codes, Floats, Ints
 from svito_dist.config.reading import DateOrder, TimeUnit
-from svito_dist.tables import counted_timestamps as counted
+from svito_dist.tables import numeric_timestamps as numeric
 from svito_dist.tables.cells import PADDING
-from svito_dist.tables.counted_timestamps import NOT_A_TIME
 from svito_dist.tables.dates import DATE_PATTERN, disagreement, possible_orders, readings_of
+from svito_dist.tables.numeric_timestamps import NOT_A_TIME
 from svito_dist.tables.reader import BadCell, distinct
 from svito_dist.tables.zones import DAY, SECOND, offsets_of_clocks, offsets_of_instants, zone_named
 
@@ -30,16 +30,16 @@ _UNIX_DAY = date(1970, 1, 1).toordinal()
 
 
 @dataclass(frozen=True)
-class Stamps:
+class Timestamps:
     clock: Ints  # nanoseconds; NOT_A_TIME where the cell is blank or unreadable
     utc_offset: Codes | None = None
 
-    def take(self, rows: np.ndarray) -> "Stamps":
-        return Stamps(self.clock[rows], None if self.utc_offset is None else self.utc_offset[rows])
+    def take(self, rows: np.ndarray) -> "Timestamps":
+        return Timestamps(self.clock[rows], None if self.utc_offset is None else self.utc_offset[rows])
 
 
 @dataclass
-class StampReader:
+class TimestampParser:
     """Reads one column of one file. What the first batch settles (the order, the unit) holds for the rest."""
 
     time_of_day: bool = False  # the column has times alone, and `clock` counts from midnight
@@ -50,7 +50,7 @@ class StampReader:
     whole_column: Callable[[], Iterable[pa.Array]] = tuple  # another pass, if one batch leaves the order open
     form: str = ""  # what was understood, if it is more than plain
 
-    def read(self, values: pa.Array) -> Stamps:
+    def read(self, values: pa.Array) -> Timestamps:
         kind = values.type
         if pa.types.is_temporal(kind):
             return self._typed(values)
@@ -65,7 +65,7 @@ class StampReader:
             error.row = int(np.argmax(codes == error.row))
             raise
 
-    def _typed(self, values: pa.Array) -> Stamps:
+    def _typed(self, values: pa.Array) -> Timestamps:
         kind, zone = values.type, getattr(values.type, "tz", None)
         if pa.types.is_time(kind) or pa.types.is_duration(kind):
             finest = pa.time64("ns") if pa.types.is_time(kind) else pa.duration("ns")
@@ -77,7 +77,7 @@ class StampReader:
             raise BadCell(0, str(kind), "holds dates outside the years 1678 to 2261. Correct their unit.") from None
         clock = (counts.fill_null(NOT_A_TIME) if counts.null_count else counts).to_numpy()
         if zone is None and not (self.time_of_day and pa.types.is_timestamp(kind)):
-            return Stamps(clock)
+            return Timestamps(clock)
         known = clock != NOT_A_TIME if counts.null_count else slice(None)
         offsets, clock = np.zeros(len(clock), np.int32), clock.copy()
         if zone not in (None, "UTC"):
@@ -85,9 +85,9 @@ class StampReader:
             clock += offsets * np.int64(SECOND)
         if self.time_of_day:
             clock[known] %= DAY
-        return Stamps(clock, offsets if zone else None)
+        return Timestamps(clock, offsets if zone else None)
 
-    def _numeric(self, values: pa.Array) -> Stamps:
+    def _numeric(self, values: pa.Array) -> Timestamps:
         if pa.types.is_integer(values.type):
             whole = values.cast(pa.int64(), safe=False).fill_null(-1).to_numpy()
             fraction = np.zeros(len(whole))
@@ -97,7 +97,7 @@ class StampReader:
             whole = integral.astype(np.int64)
         return self._counts(whole, fraction, whole >= 0, len(str(whole.max(initial=0))))
 
-    def _text(self, texts: pa.Array) -> Stamps:
+    def _text(self, texts: pa.Array) -> Timestamps:
         if not self.time_of_day and (iso := _iso(texts)) is not None:
             return iso
         texts = pc.utf8_trim(texts, PADDING + "\"'=")
@@ -114,37 +114,37 @@ class StampReader:
             texts = pc.utf8_normalize(texts, "NFKC")  # narrow spaces and full-width digits
         return self._spelled(texts)
 
-    def _counts(self, whole: Ints, fraction: Floats, known: Bools, width: int) -> Stamps:
+    def _counts(self, whole: Ints, fraction: Floats, known: Bools, width: int) -> Timestamps:
         if not known.any():
-            return Stamps(np.full(len(whole), NOT_A_TIME))
+            return Timestamps(np.full(len(whole), NOT_A_TIME))
         row = int(np.argmax(known))
         if self.time_of_day:
-            self.unit = self.unit or counted.clock_unit(whole[known], fraction[known], width)
+            self.unit = self.unit or numeric.clock_unit(whole[known], fraction[known], width)
             if self.unit is None:
                 problem = "is a time of day in a unit that cannot be told. Pass --time-unit s, ms, hhmm or hhmmss."
                 raise BadCell(row, int(whole[row]), problem)
             self.form = f"as {self.unit}"
-            return Stamps(np.where(known, counted.from_clock(whole, fraction, self.unit), NOT_A_TIME))
+            return Timestamps(np.where(known, numeric.from_clock(whole, fraction, self.unit), NOT_A_TIME))
 
         probe = whole[known][:99]
         typical = int(np.sort(probe)[len(probe) // 2])
         n_digits = len(str(typical))
-        if self.unit is None and n_digits in (8, 12, 14, 17) and (counted.from_digits(probe, n_digits) > 0).any():
-            return Stamps(np.where(known, counted.from_digits(whole, n_digits), NOT_A_TIME))
+        if self.unit is None and n_digits in (8, 12, 14, 17) and (numeric.from_digits(probe, n_digits) > 0).any():
+            return Timestamps(np.where(known, numeric.from_digits(whole, n_digits), NOT_A_TIME))
         if self.unit == "excel" or (self.unit is None and n_digits == 5):
             self.form = "as spreadsheet serials"
-            return Stamps(np.where(known, counted.from_serial(whole, fraction), NOT_A_TIME))
-        unit = self.unit if self.unit in counted.EPOCH_UNITS else counted.epoch_unit(typical)
+            return Timestamps(np.where(known, numeric.from_serial(whole, fraction), NOT_A_TIME))
+        unit = self.unit if self.unit in numeric.EPOCH_UNITS else numeric.epoch_unit(typical)
         if unit is not None:
             self.form = f"as epoch {unit}"
-            clock = counted.from_epoch(whole, fraction, unit)
-            return Stamps(np.where(known, clock, NOT_A_TIME), np.zeros(len(whole), np.int32))
+            clock = numeric.from_epoch(whole, fraction, unit)
+            return Timestamps(np.where(known, clock, NOT_A_TIME), np.zeros(len(whole), np.int32))
         if n_digits <= 8:  # DDMMYYYY or YYMMDD, perhaps without a leading zero
             digits = pc.utf8_lpad(pa.array(whole, mask=~known).cast(pa.string()), 6 if n_digits <= 6 else 8, "0")
-            return Stamps(self._days(digits))
-        return Stamps(np.full(len(whole), NOT_A_TIME))
+            return Timestamps(self._days(digits))
+        return Timestamps(np.full(len(whole), NOT_A_TIME))
 
-    def _spelled(self, texts: pa.Array) -> Stamps:
+    def _spelled(self, texts: pa.Array) -> Timestamps:
         parts = pc.extract_regex(texts, _TIME if self.time_of_day else _STAMP)
         hour, minute, second = (_integers(_field(parts, name)) for name in ("hour", "minute", "second"))
         half = pc.binary_join_element_wise(_field(parts, "early"), _field(parts, "half"), "")
@@ -161,13 +161,13 @@ class StampReader:
             clock += days
         return self.in_zones(np.where(valid, clock, NOT_A_TIME), _field(parts, "zone"), texts)
 
-    def in_zones(self, clock: Ints, labels: pa.Array, shown: pa.Array) -> Stamps:
+    def in_zones(self, clock: Ints, labels: pa.Array, shown: pa.Array) -> Timestamps:
         """Attach the offsets that `labels` name. A message quotes the row's value in `shown`."""
         names, codes = distinct(labels)
         known = clock != NOT_A_TIME
         used = np.unique(codes[known])
         if self.ignore_zones or not any(names[code].as_py() for code in used):
-            return Stamps(clock)
+            return Timestamps(clock)
         offsets = np.zeros(len(clock), np.int32)
         for code in used:
             rows, label = known & (codes == code), names[code].as_py().strip()
@@ -179,7 +179,7 @@ class StampReader:
                     row, shown[row].as_py(), f"{problem}. Pass --stamp-zone with the zone of the clock times."
                 )
             offsets[rows] = offsets_of_clocks(clock[rows], zone)
-        return Stamps(clock, offsets)
+        return Timestamps(clock, offsets)
 
     def _days(self, dates: pa.Array) -> Ints:
         """Midnight of each date."""
@@ -210,7 +210,7 @@ class StampReader:
         return orders[0] if len(orders) == 1 else None
 
 
-def _iso(texts: pa.Array) -> Stamps | None:
+def _iso(texts: pa.Array) -> Timestamps | None:
     """The quick way, for stamps such as 2024-01-02 09:30:00 that all have no zone, or all end in Z or +05:30."""
     first = next((text for text in texts.slice(0, 2).to_pylist() if text), "")
     match = re.fullmatch(r"\d{4}-\d\d-\d\d(?:[ T][\d:.]+(Z|[-+]\d\d:\d\d)?)?", first)
@@ -221,13 +221,13 @@ def _iso(texts: pa.Array) -> Stamps | None:
         local = pc.binary_slice(texts.cast(pa.binary()), 0, -len(match[1])).cast(pa.string()) if match[1] else texts
         clock = local.cast(pa.timestamp("ns")).view(pa.int64()).fill_null(NOT_A_TIME).to_numpy()
         if not match[1]:
-            return Stamps(clock)
+            return Timestamps(clock)
         instants = texts.cast(pa.timestamp("ns", "UTC")).view(pa.int64()).fill_null(NOT_A_TIME).to_numpy()
     except pa.ArrowInvalid:
         return None
     if pc.any(pc.ends_with(texts, "Z")).as_py() and match[1] != "Z":
         return None
-    return Stamps(clock, ((clock - instants) // SECOND).astype(np.int32))
+    return Timestamps(clock, ((clock - instants) // SECOND).astype(np.int32))
 
 
 def _field(parts: pa.StructArray, name: str) -> pa.Array:

@@ -11,17 +11,17 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from svito_dist.errors import DataError
-from svito_dist.tables.cells import Look, tidy
+from svito_dist.tables.cells import CellType, tidy
 from svito_dist.tables.files import explained
-from svito_dist.tables.reader import Block, Sheet
-from svito_dist.tables.vocabulary import role_of
+from svito_dist.tables.reader import Block, TableReader
+from svito_dist.tables.vocabulary import Vocabulary
 
 _SAMPLE_ROWS = 80
 _MAX_LONG_COLUMNS = 64
 _MAX_BUFFERED_BYTES = 64 << 20
 
 
-class TypedSheet(Sheet):
+class TypedReader(TableReader):
     def __init__(self, types: list[pa.DataType]) -> None:
         self._types = types
         self._samples: dict[int, list[str]] = {}
@@ -34,16 +34,16 @@ class TypedSheet(Sheet):
             self._samples[column] = as_text(self._first_rows(column))
         return self._samples[column]
 
-    def look(self, column: int) -> Look:
+    def column_type(self, column: int) -> CellType:
         kind = self._types[column]
         if pa.types.is_floating(kind) or pa.types.is_integer(kind) or pa.types.is_decimal(kind):
             return "number"
         if pa.types.is_timestamp(kind):
             return "datetime"
-        return "time" if pa.types.is_duration(kind) else super().look(column)
+        return "time" if pa.types.is_duration(kind) else super().column_type(column)
 
 
-class ParquetSheet(TypedSheet):
+class ParquetReader(TypedReader):
     form = "Parquet"
 
     def __init__(self, path: str, stream: IO[bytes]) -> None:
@@ -79,14 +79,14 @@ class ParquetSheet(TypedSheet):
         return block.columns[column] if block else pa.array([])
 
 
-class FrameSheet(TypedSheet):
+class FrameReader(TypedReader):
     form = "DataFrame"
 
-    def __init__(self, frame: Any, path: str = "The DataFrame") -> None:
+    def __init__(self, frame: Any, vocabulary: Vocabulary, path: str = "The DataFrame") -> None:
         """`frame` is anything that `is_frame`, and `path` is what messages call it."""
         self.path = path
         if isinstance(frame, pd.DataFrame | pd.Series):
-            self._take_pandas(pd.DataFrame(frame))
+            self._take_pandas(pd.DataFrame(frame), vocabulary)
         else:
             table = arrow_table(frame)
             self._arrays = [values.combine_chunks() for values in table.columns]
@@ -95,7 +95,7 @@ class FrameSheet(TypedSheet):
         self.is_empty = not self._n_rows
         super().__init__([values.type for values in self._arrays])
 
-    def _take_pandas(self, frame: pd.DataFrame) -> None:
+    def _take_pandas(self, frame: pd.DataFrame, vocabulary: Vocabulary) -> None:
         levels = [] if isinstance(frame.index, pd.RangeIndex) else range(frame.index.nlevels)
         self._arrays = [_to_arrow(frame.index.get_level_values(level)) for level in levels]
         self._arrays += [_to_arrow(values) for _, values in frame.items()]
@@ -106,10 +106,10 @@ class FrameSheet(TypedSheet):
         ]
         if len(labels) > 2:
             raise DataError(f"{self.path} has more than two levels of columns. Keep those of the field and the asset.")
-        labels.sort(key=lambda names: -sum(role_of(name) != "" for name in names))
+        labels.sort(key=lambda names: -sum(vocabulary.role_of(name) != "" for name in names))
         self.names = (*index, *labels[0])
         if len(labels) == 2:
-            self.tickers = (*[""] * len(index), *labels[1])
+            self.keys = (*[""] * len(index), *labels[1])
         elif list(frame.columns) == list(range(frame.shape[1])) and not levels:
             self.names, self.has_header = ("",) * frame.shape[1], False
 

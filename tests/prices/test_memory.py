@@ -3,12 +3,12 @@ import gc
 import pandas as pd
 import pytest
 
-from svito_dist.tables.reader import Sheet
+from svito_dist.tables.reader import TableReader
 from tests.prices.reading_cases import batches
 
 
-def open_sheets():
-    return sum(issubclass(type(thing), Sheet) for thing in gc.get_objects())
+def open_tables():
+    return sum(issubclass(type(thing), TableReader) for thing in gc.get_objects())
 
 
 @pytest.mark.parametrize(("name", "save"), [("A.csv", pd.DataFrame.to_csv), ("A.parquet", pd.DataFrame.to_parquet)])
@@ -17,9 +17,9 @@ def test_a_file_that_has_been_read_is_freed_without_the_garbage_collector(tmp_pa
     save(pd.DataFrame({"price": 2.5}, index=times), tmp_path / name)
     gc.disable()
     try:
-        before = open_sheets()
+        before = open_tables()
         [rows] = batches(tmp_path / name)
         assert len(rows.price) == 5
-        assert open_sheets() <= before
+        assert open_tables() <= before
     finally:
         gc.enable()

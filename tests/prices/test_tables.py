@@ -8,7 +8,7 @@ from svito_dist.config.reading import ReadOptions, TextOptions
 from svito_dist.errors import DataError
 from svito_dist.prices.membership import read_membership
 from svito_dist.prices.sectors import read_sectors
-from svito_dist.tables.small import read_table
+from svito_dist.prices.vocabulary import read_table
 from tests.prices.reading_cases import write
 
 SECTORS = {"NA": "Banks", "000001": "Banks", "LOW": "Santé, autre"}

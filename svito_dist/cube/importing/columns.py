@@ -9,8 +9,9 @@ import numpy as np
 from svito_dist.arrays import Dates, Floats, Ints
 from svito_dist.config.reading import TextOptions
 from svito_dist.errors import DataError
-from svito_dist.tables.cells import is_total, look_of, stamp_look
-from svito_dist.tables.small import TextTable, read_table
+from svito_dist.prices.vocabulary import read_table
+from svito_dist.tables.cells import cell_type, is_total, timestamp_type
+from svito_dist.tables.small import TextTable
 
 log = logging.getLogger(__name__)
 
@@ -41,11 +42,11 @@ def _without_remarks(table: TextTable) -> TextTable:
 
     def is_remark(row: list[str]) -> bool:
         key = row[dated or 0]
-        if key[:1].isdigit() or stamp_look(key) in ("number", "date", "datetime"):
+        if key[:1].isdigit() or timestamp_type(key) in ("number", "date", "datetime"):
             return False
         if dated is not None and is_total(key or row[0]):
             return True
-        looks = set(map(look_of, row))
+        looks = set(map(cell_type, row))
         return "number" not in looks and (dated is not None or "text" in looks)
 
     kept = [index for index, row in enumerate(table.rows) if not is_remark(row)]
@@ -62,8 +63,8 @@ def without_words(table: TextTable, columns: list[int]) -> list[int]:
 
     def is_worded(column: int) -> bool:
         cells = (row[column] for row in table.rows)
-        never_number = not any(look_of(cell) == "number" for cell in cells)
-        return never_number and any(look_of(row[column]) == "text" for row in table.rows)
+        never_number = not any(cell_type(cell) == "number" for cell in cells)
+        return never_number and any(cell_type(row[column]) == "text" for row in table.rows)
 
     worded = set(filter(is_worded, columns)) if table.header else set()
     if len(worded) in (0, len(columns)):

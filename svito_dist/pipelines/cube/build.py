@@ -35,9 +35,9 @@ from svito_dist.pipelines.cube.updates import Stored, open_writer, read_stored, 
 from svito_dist.prices.cleaning import REASONS
 from svito_dist.prices.intervals import Spacing, interval_text
 from svito_dist.prices.reading import read_frame
+from svito_dist.prices.rows import PriceRows
 from svito_dist.prices.sectors import read_sectors
 from svito_dist.prices.sources import Source, find_sources
-from svito_dist.prices.ticks import PriceRows
 from svito_dist.storage.location import Location
 from svito_dist.storage.lock import locked
 

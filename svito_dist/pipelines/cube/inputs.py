@@ -14,9 +14,9 @@ from svito_dist.engine.executor import Executor, Job
 from svito_dist.pipelines.cube.manifests import ReadManifest
 from svito_dist.pipelines.cube.read_stage import Reading, Wanted, read_files, source_version, stage_rows
 from svito_dist.pipelines.cube.staging import Spill
+from svito_dist.prices.rows import PriceRows
 from svito_dist.prices.scan import Scan, record_type
 from svito_dist.prices.sources import Source
-from svito_dist.prices.ticks import PriceRows
 from svito_dist.storage.location import Location
 from svito_dist.storage.packing import ChecksumError
 from svito_dist.version import __version__

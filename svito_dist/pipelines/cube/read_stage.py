@@ -14,9 +14,9 @@ from svito_dist.pipelines.cube.manifests import ReadManifest
 from svito_dist.pipelines.cube.staging import SpillWriter
 from svito_dist.prices.hours import Market
 from svito_dist.prices.reading import read_prices
+from svito_dist.prices.rows import PriceRows
 from svito_dist.prices.scan import Scan, scan_prices
 from svito_dist.prices.sources import Source
-from svito_dist.prices.ticks import PriceRows
 from svito_dist.storage.location import Location
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from svito_dist.arrays import Bools, Codes
-from svito_dist.tables.cells import look_of, tidy
+from svito_dist.tables.cells import cell_type, tidy
 from svito_dist.tables.reader import distinct
 
 _REGULAR_SALE = set("@EFI")
@@ -19,7 +19,7 @@ def read_assets(columns: Sequence[pa.Array]) -> tuple[list[str], Codes]:
     names = [tidy(text) for text in texts.to_pylist()]
     if len(columns) == 2:
         texts, suffix_codes = distinct(columns[1])
-        suffixes = ["" if look_of(tidy(text)) == "blank" else f".{tidy(text)}" for text in texts.to_pylist()]
+        suffixes = ["" if cell_type(tidy(text)) == "blank" else f".{tidy(text)}" for text in texts.to_pylist()]
         pairs = pa.array(codes.astype(np.int64) * len(suffixes) + suffix_codes).dictionary_encode()
         split = [divmod(pair, len(suffixes)) for pair in pairs.dictionary.to_pylist()]
         names, codes = (
@@ -38,7 +38,7 @@ def read_irregular(values: pa.Array) -> Bools | None:
         values = pa.array(["".join(map(str, codes or ())) for codes in values.to_pylist()], pa.string())
     texts, codes = distinct(values)
     conditions = [
-        "" if look_of(tidy(text)) == "blank" else re.sub(r"[\s\[\]'\",;|]", "", text) for text in texts.to_pylist()
+        "" if cell_type(tidy(text)) == "blank" else re.sub(r"[\s\[\]'\",;|]", "", text) for text in texts.to_pylist()
     ]
     given = [condition for condition in conditions if condition]
     coded = [condition for condition in given if re.fullmatch(r"[@A-Z0-9]{1,4}", condition)]
@@ -52,6 +52,6 @@ def read_corrected(values: pa.Array) -> Bools:
     texts, codes = distinct(values)
     marks = [tidy(text) for text in texts.to_pylist()]
     plain = [
-        look_of(mark) == "blank" or not mark.strip("0.,") or mark.lower() in ("false", "n", "no") for mark in marks
+        cell_type(mark) == "blank" or not mark.strip("0.,") or mark.lower() in ("false", "n", "no") for mark in marks
     ]
     return ~np.array(plain, dtype=bool)[codes]

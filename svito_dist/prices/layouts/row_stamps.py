@@ -11,49 +11,49 @@ import pyarrow as pa
 from svito_dist.arrays import Bools, Ints
 from svito_dist.config.reading import ReadOptions
 from svito_dist.prices.layouts.time_columns import TimeColumns
-from svito_dist.tables.cells import is_total, look_of
-from svito_dist.tables.counted_timestamps import NOT_A_TIME
-from svito_dist.tables.reader import BadCell, Block, Sheet, distinct
-from svito_dist.tables.timestamps import StampReader, Stamps
+from svito_dist.prices.vocabulary import role_of
+from svito_dist.tables.cells import cell_type, is_total
+from svito_dist.tables.numeric_timestamps import NOT_A_TIME
+from svito_dist.tables.reader import BadCell, Block, TableReader, distinct
+from svito_dist.tables.timestamps import TimestampParser, Timestamps
 from svito_dist.tables.typed import as_text
-from svito_dist.tables.vocabulary import role_of
 from svito_dist.tables.zones import DAY, offsets_of_clocks
 
 _RESCAN_ROWS = 1 << 20
 
 
-class RowStamps:
-    def __init__(self, sheet: Sheet, columns: TimeColumns, options: ReadOptions, day: date | None) -> None:
-        self._sheet, self._columns, self._day = sheet, columns, day
-        reader = partial(StampReader, ignore_zones=options.stamp_zone is not None)
+class RowTimestamps:
+    def __init__(self, table: TableReader, columns: TimeColumns, options: ReadOptions, day: date | None) -> None:
+        self._table, self._columns, self._day = table, columns, day
+        reader = partial(TimestampParser, ignore_zones=options.stamp_zone is not None)
         unit = options.time_unit if columns.time is None else None
-        all_dates = partial(_all_dates, sheet, columns)
+        all_dates = partial(_all_dates, table, columns)
         self._dates = reader(order=options.date_order, unit=unit, day=day, whole_column=all_dates)
         self._times = reader(time_of_day=True, unit=options.time_unit)
 
-    def read(self, block: Block) -> Stamps:
+    def read(self, block: Block) -> Timestamps:
         columns = self._columns
         if columns.date is None:
-            stamps = Stamps(np.full(block.n_rows, np.datetime64(self._day, "ns").astype(np.int64)))
+            stamps = Timestamps(np.full(block.n_rows, np.datetime64(self._day, "ns").astype(np.int64)))
         else:
             stamps = self._dates.read(block.columns[columns.date])
         if columns.time is not None:
             times = self._times.read(block.columns[columns.time])
             known = (stamps.clock != NOT_A_TIME) & (times.clock != NOT_A_TIME)
-            stamps = Stamps(np.where(known, stamps.clock // DAY * DAY + times.clock, NOT_A_TIME), times.utc_offset)
+            stamps = Timestamps(np.where(known, stamps.clock // DAY * DAY + times.clock, NOT_A_TIME), times.utc_offset)
         if columns.half is not None:
-            stamps = Stamps(_by_half_day(stamps.clock, block.columns[columns.half]), stamps.utc_offset)
+            stamps = Timestamps(_by_half_day(stamps.clock, block.columns[columns.half]), stamps.utc_offset)
         if stamps.utc_offset is None and columns.zone is not None:
             return self._dates.in_zones(stamps.clock, block.columns[columns.zone], block.columns[columns.zone])
         if stamps.utc_offset is None and columns.named_zone is not None:
-            return Stamps(stamps.clock, offsets_of_clocks(np.maximum(stamps.clock, 0), columns.named_zone))
+            return Timestamps(stamps.clock, offsets_of_clocks(np.maximum(stamps.clock, 0), columns.named_zone))
         return stamps
 
     def describe(self) -> str:
         parts = [] if self._columns.date is not None else ["the date in the path"]
         for column, reader in ((self._columns.date, self._dates), (self._columns.time, self._times)):
             if column is not None:
-                parts.append(f"{self._sheet.label(column)} {reader.form}".strip())
+                parts.append(f"{self._table.label(column)} {reader.form}".strip())
         return " and ".join(parts)
 
     def account_for(self, block: Block, unstamped: Bools, prices: list[int]) -> tuple[str, ...]:
@@ -69,7 +69,7 @@ class RowStamps:
             if not any(texts.values()) or self._is_header(texts, row):
                 continue
             stamp = " ".join(texts[column] for column in self._columns.used).strip()
-            priced = any(look_of(texts[column]) == "number" for column in prices)
+            priced = any(cell_type(texts[column]) == "number" for column in prices)
             if priced and not any(map(is_total, texts.values())):
                 lost.append(row)
                 if re.search(r"\d", stamp) or len(lost) > max(2, block.n_rows // 1000):
@@ -82,25 +82,25 @@ class RowStamps:
             return ()
         row, stamp = skipped[0]
         more = f", and {len(skipped) - 1} more" if len(skipped) > 1 else ""
-        return (f"{self._sheet.where(block, row)}{more}: left out for having no date and time ({stamp[:40]!r}).",)
+        return (f"{self._table.where(block, row)}{more}: left out for having no date and time ({stamp[:40]!r}).",)
 
     def _is_header(self, texts: dict[int, str], row: int) -> bool:
         """Files joined end to end repeat their header, which had better be the same one."""
-        names = self._sheet.names
+        names = self._table.names
         if all(text.casefold() == names[column].casefold() for column, text in texts.items()):
             return True
         own = {name.casefold() for name in names[:50] if name}
         named = [text for text in texts.values() if text.casefold() in own]
         if len(named) > 1 or (named and role_of(named[0]) == "time" and sum(map(bool, texts.values())) > 1):
-            if self._sheet.tickers is None:
+            if self._table.keys is None:
                 problem = "is another header, with other columns. Split the file there."
                 raise BadCell(row, ", ".join(list(texts.values())[:8]), problem)
             return True
         return False
 
 
-def _all_dates(sheet: Sheet, columns: TimeColumns) -> Iterator[pa.Array]:
-    for block in sheet.blocks(columns.used[:1], _RESCAN_ROWS):
+def _all_dates(table: TableReader, columns: TimeColumns) -> Iterator[pa.Array]:
+    for block in table.blocks(columns.used[:1], _RESCAN_ROWS):
         yield from block.columns.values()
 
 

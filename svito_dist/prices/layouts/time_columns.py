@@ -7,11 +7,12 @@ from datetime import date, tzinfo
 
 from svito_dist.config.reading import ReadOptions
 from svito_dist.errors import DataError
-from svito_dist.prices.ticks import Stamp
-from svito_dist.tables.cells import Look, look_of, stamp_look
-from svito_dist.tables.counted_timestamps import SERIAL_RANGE
-from svito_dist.tables.reader import Sheet
-from svito_dist.tables.vocabulary import TIME_ROLES, meaning_of, role_of
+from svito_dist.prices.rows import Stamp
+from svito_dist.prices.vocabulary import meaning_of, role_of
+from svito_dist.tables.cells import CellType, cell_type, timestamp_type
+from svito_dist.tables.numeric_timestamps import SERIAL_RANGE
+from svito_dist.tables.reader import TableReader
+from svito_dist.tables.vocabulary import TIME_ROLES
 from svito_dist.tables.zones import zone_in_name
 
 _EDGE = 6  # a column of stamps with a name that we do not know is among the first, or (as pandas' index) the last
@@ -38,24 +39,24 @@ class TimeColumns:
         return [column for column in (self.date, self.time) if column is not None]
 
 
-def find_time_columns(sheet: Sheet, options: ReadOptions, day: date | None) -> TimeColumns:
-    looks = _candidates(sheet)
+def find_time_columns(table: TableReader, options: ReadOptions, day: date | None) -> TimeColumns:
+    types = _candidates(table)
     columns: tuple[int | None, int | None]
     if options.time_column:
-        asked = [sheet.find(name) for name in options.time_column]
-        is_time = looks.get(asked[0]) == "time" and day is not None and len(asked) == 1
+        asked = [table.find(name) for name in options.time_column]
+        is_time = types.get(asked[0]) == "time" and day is not None and len(asked) == 1
         columns = (None, asked[0]) if is_time else (asked[0], asked[1] if len(asked) == 2 else None)
     else:
-        columns = _choose(sheet, looks, day)
+        columns = _choose(table, types, day)
     used = [column for column in columns if column is not None]
-    texts = [column for column in range(min(len(sheet.names), _MANY_COLUMNS)) if _may_qualify(sheet, column, used)]
-    zone = next((column for column in texts if role_of(sheet.names[column]) == "zone"), None)
+    texts = [column for column in range(min(len(table.names), _MANY_COLUMNS)) if _may_qualify(table, column, used)]
+    zone = next((column for column in texts if role_of(table.names[column]) == "zone"), None)
     half = next(
-        (column for column in texts if {cell.upper() for cell in sheet.sample(column)} <= {"AM", "PM", ""}), None
+        (column for column in texts if {cell.upper() for cell in table.sample(column)} <= {"AM", "PM", ""}), None
     )
-    name = sheet.names[used[-1]]
+    name = table.names[used[-1]]
     ends: dict[str, Stamp] = {"start": "start", "end": "end"}
-    spare = {*used, zone, half, *(column for column in looks if _is_stamp(sheet, looks, column))}
+    spare = {*used, zone, half, *(column for column in types if _is_stamp(table, types, column))}
     return TimeColumns(
         date=columns[0],
         time=columns[1],
@@ -67,71 +68,73 @@ def find_time_columns(sheet: Sheet, options: ReadOptions, day: date | None) -> T
     )
 
 
-def _may_qualify(sheet: Sheet, column: int, used: list[int]) -> bool:
+def _may_qualify(table: TableReader, column: int, used: list[int]) -> bool:
     """A column of zones, or one right after the time that may say AM or PM.
 
     AM and PM are tickers too, so without a name they count only where spaces have cut them off the time.
     """
-    name = sheet.names[column]
-    is_half = column == used[-1] + 1 and (role_of(name) not in ("asset", "label") if name else sheet.separator == " ")
-    return (is_half or role_of(name) == "zone") and sheet.look(column) == "text"
+    name = table.names[column]
+    is_half = column == used[-1] + 1 and (role_of(name) not in ("asset", "label") if name else table.separator == " ")
+    return (is_half or role_of(name) == "zone") and table.column_type(column) == "text"
 
 
-def _is_stamp(sheet: Sheet, looks: dict[int, Look], column: int) -> bool:
-    return sheet.look(column) != "number" or (looks[column] != "time" and role_of(sheet.names[column]) in TIME_ROLES)
+def _is_stamp(table: TableReader, types: dict[int, CellType], column: int) -> bool:
+    return table.column_type(column) != "number" or (
+        types[column] != "time" and role_of(table.names[column]) in TIME_ROLES
+    )
 
 
-def _candidates(sheet: Sheet) -> dict[int, Look]:
+def _candidates(table: TableReader) -> dict[int, CellType]:
     """The columns that may hold stamps, each as a date, a time or both; the most likely first."""
-    width = len(sheet.names)
+    width = len(table.names)
     ranks = {}
-    for column, name in enumerate(sheet.names):
+    for column, name in enumerate(table.names):
         role, rank = meaning_of(name)
         if role in TIME_ROLES:
             ranks[column] = (TIME_ROLES.index(role), rank)
         elif (not role or name.lower() in _INDEX_NAMES) and (column < _EDGE or column >= width - 2):
             ranks[column] = (len(TIME_ROLES), column)
 
-    looks: dict[int, Look] = {}
+    types: dict[int, CellType] = {}
     # Dates first: beside one, 34200.5 is a time of day, and not a spreadsheet's count of days.
-    for column in sorted(ranks, key=lambda column: not _DATE_NAME.search(sheet.names[column])):
-        name, named = sheet.names[column], ranks[column][0] < len(TIME_ROLES)
-        look = sheet.look(column)
-        if look == "number":
-            follows_date = looks.get(column - 1) == "date" or (named and "date" in looks.values())
+    for column in sorted(ranks, key=lambda column: not _DATE_NAME.search(table.names[column])):
+        name, named = table.names[column], ranks[column][0] < len(TIME_ROLES)
+        kind = table.column_type(column)
+        if kind == "number":
+            follows_date = types.get(column - 1) == "date" or (named and "date" in types.values())
             if named or not name or column == 0:
-                look = _numeric_look(sheet, column, named, follows_date)
-            if look == "time" and name.upper() in _TICKERS and column > 0:
+                kind = _numeric_type(table, column, named, follows_date)
+            if kind == "time" and name.upper() in _TICKERS and column > 0:
                 continue
-        elif look == "datetime" and (sheet.separator or width <= _MANY_COLUMNS):
-            look = _datetime_look(sheet.sample(column))
-        if look in ("date", "time", "datetime"):
-            looks[column] = look
-    return dict(sorted(looks.items(), key=lambda item: ranks[item[0]]))
+        elif kind == "datetime" and (table.separator or width <= _MANY_COLUMNS):
+            kind = _datetime_type(table.sample(column))
+        if kind in ("date", "time", "datetime"):
+            types[column] = kind
+    return dict(sorted(types.items(), key=lambda item: ranks[item[0]]))
 
 
-def _datetime_look(cells: list[str]) -> Look:
+def _datetime_type(cells: list[str]) -> CellType:
     """A date may come with midnight attached, and a time with a dummy date."""
-    cells = [cell for cell in cells if look_of(cell) == "datetime"]
+    cells = [cell for cell in cells if cell_type(cell) == "datetime"]
     if cells and all(_NO_DATE.fullmatch(cell) for cell in cells):
         return "time"
     return "date" if cells and all(_MIDNIGHT.fullmatch(cell) for cell in cells) else "datetime"
 
 
-def _numeric_look(sheet: Sheet, column: int, named: bool, follows_date: bool) -> Look:
-    cells = [cell for cell in sheet.sample(column) if look_of(cell) == "number"]
+def _numeric_type(table: TableReader, column: int, named: bool, follows_date: bool) -> CellType:
+    cells = [cell for cell in table.sample(column) if cell_type(cell) == "number"]
     if not cells:
         return "blank"
-    look = Counter(map(stamp_look, cells[:9])).most_common(1)[0][0]
-    is_date = _DATE_NAME.search(sheet.names[column]) is not None
-    if look != "number" and not (look == "date" and follows_date and not is_date):
-        return look
+    kind = Counter(map(timestamp_type, cells[:9])).most_common(1)[0][0]
+    is_date = _DATE_NAME.search(table.names[column]) is not None
+    if kind != "number" and not (kind == "date" and follows_date and not is_date):
+        return kind
     serial = re.fullmatch(r"(\d{5})([.,]\d+)?", cells[0])
     if (
         serial
         and SERIAL_RANGE[0] < int(serial[1]) < SERIAL_RANGE[1]
         and not follows_date
-        and (is_date or column == 0 or (column == 1 and sheet.names[column].upper() not in _TICKERS))
+        and (is_date or column == 0 or (column == 1 and table.names[column].upper() not in _TICKERS))
     ):
         if not all(cell.isdigit() for cell in cells):
             return "datetime"
@@ -144,18 +147,20 @@ def _numeric_look(sheet: Sheet, column: int, named: bool, follows_date: bool) ->
     return "number"
 
 
-def _choose(sheet: Sheet, looks: dict[int, Look], day: date | None) -> tuple[int | None, int | None]:
+def _choose(table: TableReader, types: dict[int, CellType], day: date | None) -> tuple[int | None, int | None]:
     whole, dates, times = (
-        [column for column in looks if looks[column] == look] for look in ("datetime", "date", "time")
+        [column for column in types if types[column] == kind] for kind in ("datetime", "date", "time")
     )
-    named = [column for column in whole if role_of(sheet.names[column]) in TIME_ROLES]
-    if named and not (dates and times and role_of(sheet.names[named[0]]) == "end"):
-        role = role_of(sheet.names[named[0]])
+    named = [column for column in whole if role_of(table.names[column]) in TIME_ROLES]
+    if named and not (dates and times and role_of(table.names[named[0]]) == "end"):
+        role = role_of(table.names[named[0]])
         # An epoch needs no zone, whereas the text beside it may be UTC without saying so.
         epochs = [
             column
             for column in named
-            if role_of(sheet.names[column]) == role and sheet.look(column) == "number" and _is_epoch(sheet, column)
+            if role_of(table.names[column]) == role
+            and table.column_type(column) == "number"
+            and _is_epoch(table, column)
         ]
         return (epochs or named)[0], None
     if dates and times:
@@ -166,17 +171,17 @@ def _choose(sheet: Sheet, looks: dict[int, Look], day: date | None) -> tuple[int
         return None, times[0]
     if times:
         raise DataError(
-            f"{sheet.path}: {sheet.label(times[0])} holds times such as {sheet.sample(times[0])[0]!r}, but there is no "
+            f"{table.path}: {table.label(times[0])} holds times such as {table.sample(times[0])[0]!r}, but there is no "
             "date. Pass --time-column DATE,TIME, or put the date in the file's name as YYYY-MM-DD."
         )
     first = [
-        f"{sheet.label(column)} = {(sheet.sample(column) or [''])[0]!r}" for column in range(min(len(sheet.names), 8))
+        f"{table.label(column)} = {(table.sample(column) or [''])[0]!r}" for column in range(min(len(table.names), 8))
     ]
     raise DataError(
-        f"{sheet.path}: no column holds dates and times ({', '.join(first)}). Pass --time-column, or --separator or "
+        f"{table.path}: no column holds dates and times ({', '.join(first)}). Pass --time-column, or --separator or "
         "--header-line if the columns are wrong. If this is not a price file, leave it out."
     )
 
 
-def _is_epoch(sheet: Sheet, column: int) -> bool:
-    return any(re.fullmatch(r"1\d{9}(\d{3}){0,3}([.,]\d+)?", cell) for cell in sheet.sample(column)[:3])
+def _is_epoch(table: TableReader, column: int) -> bool:
+    return any(re.fullmatch(r"1\d{9}(\d{3}){0,3}([.,]\d+)?", cell) for cell in table.sample(column)[:3])

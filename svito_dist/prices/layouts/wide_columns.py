@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from svito_dist.config.reading import ReadOptions
 from svito_dist.errors import DataError
 from svito_dist.prices.layouts.time_columns import TimeColumns
-from svito_dist.prices.ticks import Kind
-from svito_dist.tables.reader import Sheet
-from svito_dist.tables.vocabulary import FIELD_ROLES, PRICE_ROLES, could_be_ticker, role_of
+from svito_dist.prices.rows import Kind
+from svito_dist.prices.vocabulary import FIELD_ROLES, PRICE_ROLES, could_be_ticker, role_of
+from svito_dist.tables.reader import TableReader
 
 _MANY_COLUMNS = 12  # more than a vendor's fields of one asset
 
@@ -28,32 +28,32 @@ class WideColumns:
     money: tuple[int | None, ...] = ()
 
 
-def find_wide_columns(sheet: Sheet, options: ReadOptions, columns: list[int], asset: str) -> WideColumns:
+def find_wide_columns(table: TableReader, options: ReadOptions, columns: list[int], asset: str) -> WideColumns:
     """`columns` are all but those of the stamps, and `asset` is what the path names."""
-    if sheet.tickers:
-        return _by_field(sheet, options, {column: (sheet.names[column], sheet.tickers[column]) for column in columns})
-    pairs = {column: pair for column in columns if (pair := _field_and_ticker(sheet.names[column]))}
+    if table.keys:
+        return _by_field(table, options, {column: (table.names[column], table.keys[column]) for column in columns})
+    pairs = {column: pair for column in columns if (pair := _field_and_ticker(table.names[column]))}
     tickers = {ticker for field, ticker in pairs.values() if role_of(field) in PRICE_ROLES}
     if 2 * len(pairs) > len(columns) and (len(tickers) > 1 or any(map(could_be_ticker, tickers))):
-        return _by_field(sheet, options, pairs)
-    return _by_asset(sheet, options, [column for column in columns if not _is_filler(sheet, column)], asset)
+        return _by_field(table, options, pairs)
+    return _by_asset(table, options, [column for column in columns if not _is_filler(table, column)], asset)
 
 
-def refuse_stamps_by_asset(sheet: Sheet, columns: WideColumns, times: TimeColumns) -> None:
+def refuse_stamps_by_asset(table: TableReader, columns: WideColumns, times: TimeColumns) -> None:
     """Terminals export tables side by side, in which a row does not hold one moment."""
     for column in sorted(times.spare):
         between = min(columns.price) < column < max(columns.price)
-        if between and sheet.sample(column) not in map(sheet.sample, times.used):
+        if between and table.sample(column) not in map(table.sample, times.used):
             raise DataError(
-                f"{sheet.path}: column {column + 1} holds other stamps, as if each asset had its own. "
+                f"{table.path}: column {column + 1} holds other stamps, as if each asset had its own. "
                 "Save each asset in a file of its own, or stack them with a column that names the asset."
             )
 
 
-def no_price_column(sheet: Sheet, reason: str = "") -> DataError:
-    names = ", ".join(map(sheet.label, range(min(len(sheet.names), 12))))
+def no_price_column(table: TableReader, reason: str = "") -> DataError:
+    names = ", ".join(map(table.label, range(min(len(table.names), 12))))
     return DataError(
-        f"{sheet.path}: none of the columns ({names}) is known to be the price{reason}. Pass --price-column, with "
+        f"{table.path}: none of the columns ({names}) is known to be the price{reason}. Pass --price-column, with "
         "--open-column and --asset-column if there are such; or --layout wide if each column is an asset."
     )
 
@@ -73,20 +73,20 @@ def _field_and_ticker(name: str) -> tuple[str, str] | None:
     return min(splits, key=lambda split: could_be_ticker(split[0]), default=None)
 
 
-def _by_field(sheet: Sheet, options: ReadOptions, pairs: dict[int, tuple[str, str]]) -> WideColumns:
+def _by_field(table: TableReader, options: ReadOptions, pairs: dict[int, tuple[str, str]]) -> WideColumns:
     """`pairs` has each column's field and ticker."""
     fields: dict[str, dict[str, int]] = defaultdict(dict)
     for column, (field, ticker) in pairs.items():
         key = "asked" if field.casefold() == (options.price_column or "\0").casefold() else role_of(field)
         if ticker and key in ("asked", "open", *PRICE_ROLES) and fields[key].setdefault(ticker, column) != column:
-            raise DataError(f"{sheet.path} has two columns of '{field}' for '{ticker}'. Remove one.")
+            raise DataError(f"{table.path} has two columns of '{field}' for '{ticker}'. Remove one.")
         if key in ("size", "money"):
             fields["money" if field.lower() == "amount" else key].setdefault(ticker, column)
     roles = ("asked",) if options.price_column else ("close", "last", "price", "adjusted")
     role = next((role for role in roles if fields[role]), None)
     if role is None:
         known = ", ".join(dict.fromkeys(field for field, _ in pairs.values()))
-        raise DataError(f"{sheet.path}: the price is not found among the fields {known}. Name it with --price-column.")
+        raise DataError(f"{table.path}: the price is not found among the fields {known}. Name it with --price-column.")
     prices = fields[role]
     role = role_of(options.price_column) if options.price_column else role
     has_opens = role != "adjusted" and prices.keys() <= fields["open"].keys() and options.kind in (None, "bars")
@@ -96,29 +96,29 @@ def _by_field(sheet: Sheet, options: ReadOptions, pairs: dict[int, tuple[str, st
     return WideColumns(tuple(prices), tuple(prices.values()), opens, kind, False, volume=volume, money=money)
 
 
-def _is_filler(sheet: Sheet, column: int) -> bool:
+def _is_filler(table: TableReader, column: int) -> bool:
     """A column without a name may be empty, or number the rows."""
-    if sheet.names[column] not in ("", "index", "Unnamed: 0"):
+    if table.names[column] not in ("", "index", "Unnamed: 0"):
         return False
-    cells = [cell for cell in sheet.sample(column) if cell]
-    if cells and not (column in (0, len(sheet.names) - 1) and all(map(str.isdigit, cells))):
-        raise DataError(f"{sheet.path}: column {column + 1} has values but no name. Name it, or pass --columns.")
+    cells = [cell for cell in table.sample(column) if cell]
+    if cells and not (column in (0, len(table.names) - 1) and all(map(str.isdigit, cells))):
+        raise DataError(f"{table.path}: column {column + 1} has values but no name. Name it, or pass --columns.")
     return True
 
 
-def _by_asset(sheet: Sheet, options: ReadOptions, columns: list[int], asset: str) -> WideColumns:
+def _by_asset(table: TableReader, options: ReadOptions, columns: list[int], asset: str) -> WideColumns:
     # In a header that is all in lower case, "low" may be a ticker.
-    lower = all(sheet.names[column] == sheet.names[column].lower() for column in columns)
+    lower = all(table.names[column] == table.names[column].lower() for column in columns)
     words = [
         column
         for column in columns
-        if not could_be_ticker(sheet.names[column].upper() if lower else sheet.names[column])
+        if not could_be_ticker(table.names[column].upper() if lower else table.names[column])
     ]
-    texts = {column for column in words if sheet.look(column) == "text"}
-    fields = {column for column in words if role_of(sheet.names[column]) in (*FIELD_ROLES, "asset")}
+    texts = {column for column in words if table.column_type(column) == "text"}
+    fields = {column for column in words if role_of(table.names[column]) in (*FIELD_ROLES, "asset")}
     ignored = texts if options.layout else texts | fields
     prices = tuple(column for column in columns if column not in ignored)
-    names = tuple(sheet.names[column] for column in prices)
+    names = tuple(table.names[column] for column in prices)
 
     if options.layout or options.asset_column or not names:
         are_assets = options.layout == "wide" and bool(names)
@@ -127,12 +127,12 @@ def _by_asset(sheet: Sheet, options: ReadOptions, columns: list[int], asset: str
         are_assets = not ignored and (is_ticker or names[0].casefold() == asset.casefold())
     else:
         n_fields = len(fields) + (max(sum(role_of(name) in FIELD_ROLES for name in names) - 1, 0) if lower else 0)
-        n_fields += sum(_field_and_ticker(sheet.names[column]) is not None for column in words if column not in ignored)
+        n_fields += sum(_field_and_ticker(table.names[column]) is not None for column in words if column not in ignored)
         all_tickers = not lower and ignored.issuperset(words)
         are_assets = n_fields <= len(names) / 10 and (not texts or all_tickers or len(names) > _MANY_COLUMNS)
     if not are_assets:
-        raise no_price_column(sheet)
+        raise no_price_column(table)
     if len(set(names)) < len(names):
         twice = next(name for name in names if names.count(name) > 1)
-        raise DataError(f"{sheet.path} has two columns named '{twice}'. Remove or rename one.")
+        raise DataError(f"{table.path} has two columns named '{twice}'. Remove or rename one.")
     return WideColumns(names, prices, (), options.kind or "prices", options.layout is None, tuple(sorted(ignored)))

@@ -8,7 +8,7 @@ from urllib.parse import unquote
 
 from svito_dist.config.reading import ReadOptions
 from svito_dist.errors import DataError
-from svito_dist.tables.vocabulary import role_of
+from svito_dist.prices.vocabulary import role_of
 
 EXTENSION = re.compile(r"(\.(csv|tsv|txt|dat|psv|parquet|parq|pq|snappy|zstd?|gz|gzip|bz2|xz|zip))+$", re.IGNORECASE)
 

@@ -1,4 +1,4 @@
-"""Stamps written as one number: epochs, spreadsheet serials, and digits such as 20240102 or 93000."""
+"""Timestamps written as one number: epochs, spreadsheet serials, and digits such as 20240102 or 93000."""
 
 import numpy as np
 
