@@ -129,6 +129,8 @@ def simulate(
     missing: float = 0.0,
     churn: float = 0.0,
     churn_days: int | None = None,
+    lag: float = 0.0,
+    price_limit: float | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     cluster: PathLike | None = None,

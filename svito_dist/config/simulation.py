@@ -23,6 +23,12 @@ class SimulateSettings(Settings):
     churn_days: int | None = setting(
         None, "The churn falls in this many first days. Keep it the same to add days. Default: all.", "N", ge=2
     )
+    lag: float = setting(
+        0.0, "The time in which the median asset's price takes in half of any news.", "MINUTES", ge=0, le=100_000
+    )
+    price_limit: float | None = setting(
+        None, "Prices stay within this share of the last close, such as 0.05.", "SHARE", gt=0, lt=1
+    )
 
     @property
     def churn_horizon(self) -> int:
@@ -32,6 +38,8 @@ class SimulateSettings(Settings):
     def _check_size(self) -> Self:
         if self.market == "paper" and self.assets < 3:
             raise ValueError("The paper's market has 3 factors, so it needs at least 3 assets.")
+        if self.market == "paper" and (self.lag or self.price_limit):
+            raise ValueError("The paper's market has no lag and no price limit. Use the equity market.")
         if self.assets * self.bars > _MOST_PRICES_A_DAY:
             raise ValueError(
                 f"{self.assets:,} assets x {self.bars:,} bars exceed the limit of {_MOST_PRICES_A_DAY:,} prices a day. "

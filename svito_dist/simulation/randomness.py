@@ -16,6 +16,7 @@ class Purpose(IntEnum):
     NOISE = 3
     MISSING = 4
     CHURN = 5
+    LAG = 6
 
 
 def stream(seed: Seed, purpose: Purpose, day: int = 0) -> np.random.Generator:
