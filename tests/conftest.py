@@ -6,6 +6,7 @@ import pytest
 from threadpoolctl import threadpool_limits
 
 from svito_dist.engine.executor import InProcessExecutor, using
+from tests.storage.s3 import faults, gateway, s3_bucket, s3_server  # noqa: F401
 
 SHARED_DATA = Path(__file__).parents[2] / "shared" / "data"
 

@@ -141,7 +141,7 @@ def _write(result: xr.DataArray, out: Location) -> None:
     with locked(out):
         # Old tables go first and the description next, so an interrupted write never pairs one day with another.
         for name in _TABLES:
-            (out / name).remove()
+            (out / name).withdraw()
         (out / _DESCRIPTION).write_bytes(json.dumps(result.attrs, indent=2).encode())
         for name, table in zip(_TABLES, (weights, pd.DataFrame(result.values, names, names.rename(None))), strict=True):
             content = io.BytesIO()

@@ -175,7 +175,7 @@ class CubeReader:
         problems = [f"Day {self.days[index]}: {fault}" for index, fault in self.damaged_days().items()]
         problems += [f"{key} is missing or has changed" for key in self.store.damaged_files(self.manifest)]
         if problems:
-            raise StoreError("\n  ".join([f"{self.location} is damaged:", *problems]) + f"\n{CUBE.cure}")
+            raise StoreError("\n  ".join([f"{self.location} is damaged:", *problems]) + f"\n{CUBE.hint}")
 
     def _stored_records(self, rows: Sequence[int]) -> Iterator[Record]:
         for record in self._days.required_records(rows):

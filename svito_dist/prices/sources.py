@@ -14,7 +14,8 @@ from svito_dist.config.base import fingerprint
 from svito_dist.config.reading import ReadOptions
 from svito_dist.errors import DataError
 from svito_dist.prices.paths import EXTENSION, PathMeaning, code_slots, interpret
-from svito_dist.tables.files import PathLike, absolute, explained, file_system
+from svito_dist.storage.location import Location
+from svito_dist.tables.files import PathLike, absolute, explained
 
 log = logging.getLogger(__name__)
 
@@ -93,7 +94,7 @@ def _refuse_mixtures(meanings: dict[str, PathMeaning]) -> None:
 
 
 def _files_at(path: str, excluded: set[str]) -> Listing:
-    system = file_system(path)
+    system = Location(path).filesystem
     if system.isfile(path):
         return {path: _followed(path, system.info(path))}
     if system.isdir(path):
@@ -120,7 +121,7 @@ def _files_at(path: str, excluded: set[str]) -> Listing:
 
 
 def _under(folder: str) -> Listing:
-    system = file_system(folder)
+    system = Location(folder).filesystem
     found: Listing = {}
     for name, info in system.find(folder, detail=True).items():
         if "://" in folder:

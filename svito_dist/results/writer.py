@@ -60,7 +60,7 @@ class ResultsWriter:
         stored = Days(store, Layout.plan(days, assets, sizes, manifest.layout if manifest else None))
         store.begin()
         for report in reports:  # It would describe results that are gone.
-            report.remove()
+            report.withdraw()
         stored.keep_only([record.index for record in stored.records() if record])
         store.save(Manifest(stored.layout))
         return cls(stored, tuple(models), levels, attrs)

@@ -64,7 +64,7 @@ class Days:
             # A task that runs twice must not withdraw a day that the client already counts on.
             location.write_many(chunks)
             return
-        (location / self._record_key(index)).remove()
+        (location / self._record_key(index)).withdraw()
         for name in arrays:
             variable = self._variable(name)
             for key, _ in self.layout.pieces(variable, index, self.layout.shape(variable.day_dims)):
@@ -212,7 +212,7 @@ class Days:
 
     def _damage(self, index: int, problem: str) -> DamagedDayError:
         day = self.layout.days[index]
-        error = DamagedDayError(f"Day {day} of {self.store.location} is damaged: {problem}. {self.store.kind.cure}")
+        error = DamagedDayError(f"Day {day} of {self.store.location} is damaged: {problem}. {self.store.kind.hint}")
         error.problem = problem
         return error
 

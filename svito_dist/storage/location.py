@@ -2,9 +2,11 @@
 
 import builtins
 import errno
+import logging
 import os
 import re
 import shutil
+import time
 import uuid
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
@@ -13,12 +15,16 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
-from urllib.request import url2pathname
 
 from svito_dist.errors import SettingsError, StoreError
 
+log = logging.getLogger(__name__)
+
 PARTIAL = ".partial"
 _S3 = "s3://"
+_KEYS_A_REQUEST = 1000
+_PASSING_S3_ERRORS = {"SlowDown", "InternalError", "ServiceUnavailable"}
+_RETRY_SECONDS = (0.1, 0.4, 1.6, 6.4)
 
 
 @dataclass(frozen=True)
@@ -40,8 +46,12 @@ class Location:
         if url is None:
             # Links stay unresolved: their targets may have other names on the workers.
             return cls(os.path.abspath(os.path.expanduser(text)))  # noqa: PTH100, PTH111
+        if "@" in text[url.end() :].partition("/")[0] and url[1] != "file":
+            raise SettingsError("An address holds credentials. Remove them, and set them in the environment instead.")
         scheme = (url[1] or url[2]).lower()
         if scheme == "file":
+            from urllib.request import url2pathname
+
             parts = urlsplit(text)
             return cls.of(url2pathname(("" if parts.netloc == "localhost" else parts.netloc) + parts.path))
         if scheme != "s3":
@@ -80,8 +90,9 @@ class Location:
         if self.is_local:
             return fsspec.filesystem("file")
         try:
-            # A cached listing would hide what other processes have written.
-            return fsspec.filesystem("s3", use_listings_cache=False)
+            # A cached listing would hide what other processes have written. To read one file in parallel parts, s3fs
+            # would first ask for its size, which doubles the requests for small files.
+            return fsspec.filesystem("s3", use_listings_cache=False, max_concurrency=1)
         except ImportError:
             raise StoreError(f"{self} needs the S3 extra: pip install 'svito-dist[s3]'.") from None
 
@@ -143,12 +154,25 @@ class Location:
         """Remove this file, or this folder with all in it. Does nothing if it is absent."""
         with self._explaining("remove"), suppress(FileNotFoundError):
             if not self.is_local:
-                if keys := self.filesystem.find(self.path):
-                    self.filesystem.rm(keys)
+                self._delete_objects()
             elif Path(self.path).is_dir() and not Path(self.path).is_symlink():
                 shutil.rmtree(self.path)
             else:
                 Path(self.path).unlink()
+
+    def withdraw(self, placeholder: bytes = b"") -> None:
+        """Remove this file. For a user who may write but not delete, replace its content with `placeholder`."""
+        try:
+            self.remove()
+        except StoreError:
+            self.write_bytes(placeholder)
+
+    def discard(self) -> None:
+        """Remove what is no longer needed and does no harm if it stays, so a failure is only a warning."""
+        try:
+            self.remove()
+        except StoreError as error:
+            log.warning("Temporary files are left behind. %s", error)
 
     def sweep(self) -> None:
         """Remove the half-written files that a killed process left below this folder. S3 never has any."""
@@ -179,6 +203,21 @@ class Location:
             with self._explaining("write"):
                 self.filesystem.pipe({(self / name).path: content for name, content in contents.items()})
 
+    def _delete_objects(self) -> None:
+        """Not `s3fs.rm`, which takes [, * and ? in a key for a pattern, and ignores the keys that S3 refuses."""
+        bucket = self.path.removeprefix(_S3).partition("/")[0]
+        keys = [name.partition("/")[2] for name in self.filesystem.find(self.path)]
+        for start in range(0, len(keys), _KEYS_A_REQUEST):
+            left = keys[start : start + _KEYS_A_REQUEST]
+            for pause in (*_RETRY_SECONDS, None):
+                request = {"Objects": [{"Key": key} for key in left], "Quiet": True}
+                refusals = self.filesystem.call_s3("delete_objects", Bucket=bucket, Delete=request).get("Errors", [])
+                if not (left := [refusal["Key"] for refusal in refusals]):
+                    break
+                if pause is None or any(refusal["Code"] not in _PASSING_S3_ERRORS for refusal in refusals):
+                    raise OSError(f"S3 answered {refusals[0]['Code']} for {left[0]}")
+                time.sleep(pause)
+
     def _read_if_present(self) -> bytes | None:
         try:
             return self.read_bytes()
@@ -187,7 +226,7 @@ class Location:
 
     @contextmanager
     def _explaining(self, verb: str) -> Iterator[None]:
-        failures: tuple[type[Exception], ...] = (OSError,) if self.is_local else (OSError, *_s3_errors())
+        failures: tuple[type[Exception], ...] = (OSError,) if self.is_local else (OSError, *s3_errors())
         try:
             yield
         except failures as error:
@@ -199,15 +238,19 @@ class Location:
                     "Free some space and run the same command again; finished days are kept."
                 ) from None
             if self.is_local:
-                cause, cure = getattr(error, "strerror", None) or error, "Check the path and its permissions."
+                cause, hint = getattr(error, "strerror", None) or error, "Check the path and its permissions."
             else:
                 cause = re.sub(r"//[^/\s]*@", "//", str(error))  # An endpoint's address may hold a password.
-                cure = "Check the bucket, the AWS credentials and AWS_ENDPOINT_URL, here and on the workers."
-            raise StoreError(f"Cannot {verb} {self}: {str(cause).rstrip('.')}. {cure}") from None
+                hint = "Check the bucket, the AWS credentials and AWS_ENDPOINT_URL, here and on the workers."
+                if re.search("SlowDown|reduce your request rate", cause):
+                    hint = "S3 is throttling the requests. Run the same command again with fewer workers."
+                elif verb == "remove":
+                    hint = f"This needs the permission s3:DeleteObject. {hint}"
+            raise StoreError(f"Cannot {verb} {self}: {str(cause).rstrip('.')}. {hint}") from None
 
 
 @cache
-def _s3_errors() -> tuple[type[Exception], ...]:
+def s3_errors() -> tuple[type[Exception], ...]:
     """What s3fs lets through untranslated: no credentials, no connection, a bad bucket name."""
     try:
         from botocore.exceptions import BotoCoreError, ClientError

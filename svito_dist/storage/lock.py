@@ -2,7 +2,8 @@
 
 A run leaves a claim in the output and renews it every few seconds. A newcomer on the same machine asks the operating
 system whether the claimant lives. From elsewhere it watches the claim, which needs no agreement between clocks.
-This takes only atomic writes and listings, so it works the same on a disk, a network file system and S3.
+This takes only atomic writes and listings, so it works the same on a disk, a network file system and S3. A user who may
+not delete gives up a claim by emptying its file.
 """
 
 import json
@@ -63,9 +64,11 @@ def locked(location: Location) -> Iterator[None]:
         stop.set()
         if renewer.is_alive():
             renewer.join()
-        # A claim that cannot be removed goes stale by itself, and must not hide the error that ended the run.
-        with suppress(StoreError):
-            file.remove()
+        try:
+            file.withdraw()
+        except StoreError as error:  # It must not hide the error that ended the run.
+            if renewer.ident is not None:
+                log.warning("The lock on %s stays until this process ends. %s", location, error)
         # A run that was refused leaves the folders, since the other may be about to write its claim there.
         if location.is_local and renewer.ident is not None:
             with suppress(OSError):
@@ -83,12 +86,13 @@ def _acquire(file: Location, claim: _Claim) -> None:
         file.write_bytes(claim.encode())
         if set(_claims(file.parent)) <= {file.name}:
             return
-        file.remove()
+        file.withdraw()
         time.sleep(random.uniform(0.01, 0.2))
 
 
 def _claims(folder: Location) -> list[str]:
-    return [name for name in folder.list() if not name.endswith(PARTIAL)]
+    names = [name for name in folder.list() if not name.endswith(PARTIAL)]
+    return [name for name, content in zip(names, folder.read_many(names), strict=True) if content]
 
 
 def _clear_if_dead(file: Location, mine: _Claim) -> None:
@@ -107,13 +111,15 @@ def _clear_if_dead(file: Location, mine: _Claim) -> None:
                 f"{mine.output} is locked: another run is writing to it (process {other.pid} on {other.host}). "
                 "Wait for that run, stop it, or choose another output."
             )
-    file.remove()
+    file.withdraw()
 
 
 def _read(file: Location) -> _Claim | None:
-    """None if the file is not a claim."""
+    """None if the file is not a claim. Raises FileNotFoundError if it was withdrawn."""
+    if not (content := file.read_bytes()):
+        raise FileNotFoundError(file.path)
     try:
-        return _Claim(**json.loads(file.read_bytes()))
+        return _Claim(**json.loads(content))
     except (ValueError, TypeError):
         return None
 
@@ -146,7 +152,7 @@ def _renew(file: Location, claim: _Claim, stop: threading.Event, lost: threading
         claim = replace(claim, renewals=claim.renewals + 1)
         # The run reports a full disk or a lost connection itself, and a passing one must not end the renewals.
         with suppress(StoreError):
-            if not file.exists():
+            if not any(file.parent.read_many([file.name])):
                 lost.set()
                 return
             file.write_bytes(claim.encode())

@@ -39,7 +39,7 @@ class Kind:
     variables: Mapping[str, Variable]
 
     @property
-    def cure(self) -> str:
+    def hint(self) -> str:
         return f"Run the {self.command} command that made it again, which computes only what is missing or damaged."
 
 
@@ -81,6 +81,9 @@ class Store:
 
     def clear(self, identity: Identity) -> None:
         """Remove all that the store holds. Its scratch folder, and what users left beside its arrays, stay."""
+        if self._identity() is not None:
+            # First a file that holds nothing, so that a user who may not delete is refused while the store is whole.
+            (self.location / PRIVATE / METADATA).remove()
         # Without an identity, a store whose clearing was interrupted is cleared again by the next run.
         self._write_attrs({}, None, complete=False)
         (self.location / PRIVATE / METADATA).write_bytes(metadata.group_metadata({}))
@@ -94,7 +97,7 @@ class Store:
         """Mark the store unfinished, and hide its arrays from readers that do not know the mark."""
         self._write_attrs({}, self._identity(), complete=False)
         for name in set(self.location.list()) & set(self.kind.variables):
-            (self.location / name / METADATA).remove()
+            (self.location / name / METADATA).withdraw(metadata.group_metadata({}))
 
     def manifest(self) -> Manifest | None:
         """None if there is none yet, or if it is damaged."""
@@ -132,17 +135,17 @@ class Store:
         """The attributes and manifest of a finished store. Refuses anything else."""
         attrs = self._attrs()
         if attrs is None and (self.location / MANIFEST).exists():
-            raise StoreError(f"{self.location} is damaged: its {METADATA} is missing or unreadable. {self.kind.cure}")
+            raise StoreError(f"{self.location} is damaged: its {METADATA} is missing or unreadable. {self.kind.hint}")
         if attrs is None and self.location.list() != [PRIVATE]:
             problem = f"is not a {self.kind.name} store" if self.location.exists() else "does not exist"
             raise StoreError(f"{self.location} {problem}. Check the path, or make one with {self.kind.command}.")
         if attrs is not None:
             self._refuse_other_formats(attrs)
         if attrs is None or attrs.get("complete") is not True:
-            raise StoreError(f"{self.location} is unfinished: its run was stopped, or is still going. {self.kind.cure}")
+            raise StoreError(f"{self.location} is unfinished: its run was stopped, or is still going. {self.kind.hint}")
         manifest = self.manifest()
         if manifest is None:
-            raise StoreError(f"{self.location} is damaged: {MANIFEST} is missing or unreadable. {self.kind.cure}")
+            raise StoreError(f"{self.location} is damaged: {MANIFEST} is missing or unreadable. {self.kind.hint}")
         return attrs, manifest
 
     def read_whole(self, manifest: Manifest) -> dict[str, NDArray[Any]]:
@@ -156,7 +159,7 @@ class Store:
             if 0 in shape:
                 arrays[variable.name] = np.empty(shape, object if variable.dtype == "str" else variable.dtype)
             elif content is None or _checksum(content) != manifest.files[key]:
-                raise StoreError(f"{self.location} is damaged: {key} is missing or has changed. {self.kind.cure}")
+                raise StoreError(f"{self.location} is damaged: {key} is missing or has changed. {self.kind.hint}")
             else:
                 arrays[variable.name] = metadata.decode_whole(variable, unseal(content)).reshape(shape)
         return arrays

@@ -10,13 +10,12 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from pathlib import Path
 from typing import IO, Any
 
-import fsspec
 import pyarrow as pa
 
-from svito_dist.errors import DataError, SvitoError
+from svito_dist.errors import DataError, SettingsError, SvitoError
+from svito_dist.storage.location import Location, s3_errors
 
 PathLike = str | os.PathLike[str]
 
@@ -25,21 +24,10 @@ _REQUEST_BYTES = 8 << 20
 
 def absolute(path: PathLike) -> str:
     """A local path made absolute, with links left alone since their names may name assets; or a URL as it is."""
-    text = str(path).removeprefix("file://")
-    if re.match(r"\w+://[^/]*@", text):
-        raise DataError("An input's URL holds credentials. Remove them, and set them in the environment instead.")
-    return text if "://" in text else Path(os.path.normpath(Path(text).expanduser().absolute())).as_posix()
-
-
-def file_system(path: str) -> fsspec.AbstractFileSystem:
-    if "://" not in path:
-        return fsspec.filesystem("file")
-    if not path.startswith("s3://"):
-        raise DataError(f"{path}: inputs are read from local paths and from s3:// only.")
     try:
-        return fsspec.filesystem("s3", use_listings_cache=False)
-    except ImportError:
-        raise DataError(f"{path}: reading from S3 needs the s3 extra: pip install 'svito-dist[s3]'.") from None
+        return Location.of(path).path
+    except SettingsError as error:
+        raise DataError(str(error)) from None
 
 
 @contextmanager
@@ -55,18 +43,15 @@ def explained(path: str) -> Iterator[None]:
         raise DataError(f"{path} is a folder, where a file is needed.") from None
     except (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, pa.ArrowInvalid) as error:
         raise DataError(f"{path} cannot be read ({error}). If it is damaged or cut short, fetch it again.") from None
-    except Exception as error:
-        # botocore is optional, so its errors (no credentials, no connection) cannot be named here.
-        if type(error).__module__.startswith("botocore"):
-            raise DataError(f"{path} cannot be reached ({error}). Check the S3 endpoint and credentials.") from None
-        raise
+    except s3_errors() as error:
+        raise DataError(f"{path} cannot be reached ({error}). Check the S3 endpoint and credentials.") from None
 
 
 @contextmanager
 def open_bytes(path: str) -> Iterator[tuple[IO[bytes], bool]]:
     """The unpacked content, and whether it is Parquet. The first bytes decide both, not the extension."""
     with explained(path), ExitStack() as stack:
-        stream: Any = stack.enter_context(file_system(path).open(path, "rb", block_size=_REQUEST_BYTES))
+        stream: Any = stack.enter_context(Location(path).filesystem.open(path, "rb", block_size=_REQUEST_BYTES))
         magic = stream.read(8)
         stream.seek(0)
         if magic.startswith(b"\xd0\xcf\x11\xe0"):

@@ -8,7 +8,6 @@ from svito_dist.errors import StoreError
 from svito_dist.results.view import open_results
 from svito_dist.results.writer import ResultsWriter
 from tests.cube.samples import DATES, names
-from tests.storage.s3 import s3_bucket  # noqa: F401
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -62,7 +61,7 @@ def test_days_that_moved_are_not_done(tmp_path):
     assert run(tmp_path, DATES[:3], names(3)[::-1]) == list(DATES[:3])
 
 
-def test_a_missing_chunk_on_s3_is_named_and_computed_again(s3_bucket):  # noqa: F811
+def test_a_missing_chunk_on_s3_is_named_and_computed_again(s3_bucket):
     run(s3_bucket / "study", DATES[:2], names(2))
     (s3_bucket / "study/results.zarr/weights/c/0/1/0/0").remove()
     with pytest.raises(StoreError, match="Day 2024-01-02"):

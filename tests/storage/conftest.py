@@ -3,7 +3,6 @@ import uuid
 import pytest
 
 from svito_dist.storage.location import Location
-from tests.storage.s3 import s3_bucket  # noqa: F401
 
 
 @pytest.fixture(params=["disk", "s3"])

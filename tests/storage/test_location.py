@@ -66,3 +66,24 @@ def test_a_full_disk_is_explained_and_leaves_the_old_file(tmp_path, monkeypatch)
 def test_a_missing_bucket_is_explained(s3_bucket):
     with pytest.raises(StoreError, match="Check the bucket"):
         Location.of(f"{s3_bucket}-absent/file").write_bytes(b"x")
+
+
+@pytest.mark.parametrize("name", ["c[1]", "c*", "c?"])
+def test_a_name_is_never_taken_for_a_pattern(folder, name):
+    folder.write_many({f"{name}/root/0": b"mine", "c1/root/0": b"another's", "c1/root/1": b"another's"})
+    assert (folder / name / "root").list() == ["0"]
+    assert (folder / name).read_many(["root/0", "root/1"]) == [b"mine", None]
+    (folder / name).remove()
+    assert folder.list() == ["c1"]
+    assert (folder / "c1/root").list() == ["0", "1"]
+
+
+def test_a_refused_delete_is_noticed_and_a_throttled_one_is_repeated(s3_bucket, faults):
+    file = s3_bucket / "kept"
+    file.write_bytes(b"x")
+    faults.delete_errors = iter(["AccessDenied", "SlowDown"])
+    with pytest.raises(StoreError, match=r"AccessDenied for kept.*s3:DeleteObject"):
+        file.remove()
+    assert file.exists()
+    file.remove()
+    assert not file.exists()

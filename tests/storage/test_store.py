@@ -1,5 +1,6 @@
 """The life of a store, shown on cubes."""
 
+import itertools
 import json
 
 import pytest
@@ -10,6 +11,7 @@ from svito_dist.cube.view import open_cube
 from svito_dist.cube.writer import CubeWriter
 from svito_dist.errors import StoreError
 from svito_dist.results.view import open_results
+from svito_dist.storage.lock import locked
 from tests.cube.samples import DATES, names, write_cube
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -89,3 +91,13 @@ def test_half_written_files_are_swept_on_resume(tmp_path):
     (tmp_path / "root/c/0/0/0.1234.partial").write_bytes(b"half")
     assert write_cube(tmp_path, DATES[:1], names(2)) == []
     assert not list(tmp_path.rglob("*.partial"))
+
+
+def test_a_user_who_may_not_delete_can_extend_a_store_and_cannot_ruin_it(s3_bucket, faults):
+    folder, faults.delete_errors = s3_bucket / "no-deletes", itertools.repeat("AccessDenied")
+    for n in (1, 2):
+        with locked(folder):
+            assert write_cube(folder, DATES[:n], names(2)) == [DATES[n - 1]]
+    with pytest.raises(StoreError, match="s3:DeleteObject"):
+        write_cube(folder, DATES[:1], names(2), identity={"estimator": "prvm"}, overwrite=True)
+    CubeReader.open(folder).verify()

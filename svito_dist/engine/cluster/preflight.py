@@ -93,7 +93,7 @@ def _probe_near(output: Location) -> Iterator[Location]:
     try:
         yield probe
     finally:
-        probe.remove()
+        probe.discard()
 
 
 def _output_problem(output: Location, probe: Location) -> str | None:
@@ -101,7 +101,7 @@ def _output_problem(output: Location, probe: Location) -> str | None:
         return f"cannot see {output}. {_SHARE_IT}"
     reply = probe.parent / f".probe-{uuid.uuid4().hex}{PARTIAL}"
     reply.write_bytes(b"probe")
-    reply.remove()
+    reply.discard()
     return None
 
 

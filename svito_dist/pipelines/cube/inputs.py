@@ -92,13 +92,13 @@ class Inputs:
 
     def tidy(self) -> None:
         """Remove the staged rows, and the manifests that say nothing new about any current file."""
-        self.reading.staging.remove()
+        self.reading.staging.discard()
         folder = self.reading.manifests
         for name in folder.list():
             if name not in self._known or not self._known[name].owned:
-                (folder / name).remove()
+                (folder / name).discard()
         for key in set(folder.parent.list()) - {self._key}:
-            (folder.parent / key).remove()
+            (folder.parent / key).discard()
 
     def _read(self, groups: Sequence[tuple[Sequence[str], Wanted]]) -> None:
         run = uuid.uuid4().hex[:12]

@@ -7,7 +7,6 @@ import zarr
 
 from svito_dist.errors import DataError, SettingsError
 from tests.cube.importing.market import ASSETS, DAYS, assert_reads_as, market, triangle_table, understood
-from tests.storage.s3 import s3_bucket  # noqa: F401
 
 MATRICES, RETURNS = market()
 
@@ -75,7 +74,7 @@ def test_of_two_variables_one_must_be_chosen():
     assert_reads_as(dataset, 2 * MATRICES, variable="kernel")
 
 
-def test_arrays_on_s3(s3_bucket, tmp_path):  # noqa: F811
+def test_arrays_on_s3(s3_bucket, tmp_path):
     np.save(buffer := io.BytesIO(), MATRICES)
     labelled().to_netcdf(tmp_path / "m.nc", engine="h5netcdf")
     s3_bucket.write_many({"m.npy": buffer.getvalue(), "m.nc": (tmp_path / "m.nc").read_bytes()})
