@@ -43,6 +43,7 @@ class Table:
 
     Columns are figures, set to the right, except for `text_columns`. `spans` is a header above the header, as
     (title, number of columns). A table with a `folded` title stays closed under that title until it is clicked.
+    On a phone, each row of a `stacked` table becomes a card, and any other table scrolls sideways.
     """
 
     kind: ClassVar[str] = "table"
@@ -52,6 +53,7 @@ class Table:
     text_columns: Sequence[int] = (0,)
     spans: Sequence[tuple[str, int]] = ()
     folded: str = ""
+    stacked: bool = False
 
 
 @dataclass(frozen=True)

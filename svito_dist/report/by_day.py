@@ -5,12 +5,20 @@ from collections.abc import Sequence
 import numpy as np
 
 from svito_dist.arrays import Floats
-from svito_dist.report.blocks import Block, Chart, Heading, Panel, Section, Table, listed, number
-from svito_dist.report.charts import GREY, PALETTE, Line, line_plot
-from svito_dist.report.labels import exposure_label, exposure_phrase
-from svito_dist.report.series import averaged_line, averaged_note, charted_models, charted_note, sampled_line
+from svito_dist.report.blocks import Block, Cell, Chart, Heading, Panel, Section, Table, listed, number
+from svito_dist.report.charts import GREY, PALETTE, Line, legend, line_plot
+from svito_dist.report.labels import LOSSES, capital, exposure_label, portfolio_phrase
+from svito_dist.report.series import (
+    averaged_line,
+    averaged_note,
+    breach_lines,
+    breach_note,
+    charted_models,
+    charted_note,
+    sampled_line,
+)
+from svito_dist.scoring.calibration import compound
 from svito_dist.scoring.evaluation import Evaluation
-from svito_dist.scoring.losses import DAYS_A_YEAR
 from svito_dist.scoring.summary import portfolio_figures
 
 _MAX_PANELS = 6
@@ -22,6 +30,8 @@ def by_day_section(scores: Evaluation) -> Section:
     blocks: list[Block] = []
     if len(scores.models) > 1:
         blocks += [Heading("Cumulative loss differences"), _cumulative_differences(scores)]
+    if scores.close_to_close and scores.has_returns:
+        blocks += [Heading("Returns against value at risk"), _breaches(scores), _biases(scores)]
     blocks += [Heading("Predicted against realized risk"), _predicted_against_realized(scores), _ratios(scores)]
     return Section("Day by day", blocks)
 
@@ -29,7 +39,7 @@ def by_day_section(scores: Evaluation) -> Section:
 def _cumulative_differences(scores: Evaluation) -> Chart:
     exposure = scores.headline_exposure
     palette = charted_models(scores)
-    best = scores.by_qlike[0].model
+    best = scores.by_accuracy[0].model
     shown = scores.common.sel(model=list(palette))
 
     def panel(title: str, unit: str, losses: Floats) -> Panel:
@@ -40,10 +50,12 @@ def _cumulative_differences(scores: Evaluation) -> Chart:
         note = f"Off the scale: {ends}." if beyond else ""
         return Panel(title, line_plot(lines, y_label=f"Sum of daily differences{unit}", y_limits=limits), note)
 
-    variance = shown["risk"].sel(exposure=exposure).values ** 2 / DAYS_A_YEAR
+    variance = shown["risk"].sel(exposure=exposure).values ** 2 / scores.days_a_year
+    if scores.close_to_close:
+        variance = shown["portfolio_return"].sel(exposure=exposure).fillna(0.0).values ** 2
     panels = [
-        panel("QLIKE", "", shown["loss"].sel(metric="qlike").values),
-        panel(f"Portfolio variance, with {exposure_phrase(exposure)}", ", percent squared", 1e4 * variance),
+        panel(capital(LOSSES[scores.accuracy]), "", shown["loss"].sel(metric=scores.accuracy).values),
+        panel(f"Portfolio variance, with {portfolio_phrase(scores)}", ", percent squared", 1e4 * variance),
     ]
     caption = (
         f"Each model's loss less that of {best}, summed over the days so far. A line rises while the model does worse "
@@ -64,6 +76,36 @@ def _focus(lines: Sequence[Line]) -> tuple[tuple[float, float] | None, list[Line
     return (float(within.min()) - margin, float(within.max()) + margin), beyond
 
 
+def _breaches(scores: Evaluation) -> Chart:
+    panels = []
+    for rank in scores.by_accuracy[:_MAX_PANELS]:
+        returns, _, predicted = scores.predictions(rank.model, scores.headline_exposure)
+        days, outcomes = scores.forecasts["day"].values, compound(returns, scores.horizon)
+        bound = np.where(scores.days, predicted.value_at_risk, np.nan)
+        lines = breach_lines(days, outcomes, bound)
+        panels.append(Panel(rank.model, line_plot(lines, y_format="0.[0]%", height=200)))
+    caption = f"With {portfolio_phrase(scores)}. {breach_note(len(days), scores.horizon)}"
+    if len(scores.models) > _MAX_PANELS:
+        caption += f" These are the {_MAX_PANELS} most accurate models."
+    return Chart(panels, legend(lines), caption)
+
+
+def _biases(scores: Evaluation) -> Table:
+    rows: list[list[str | Cell]] = []
+    for rank in scores.by_accuracy:
+        records = (scores.track_record(rank.model, exposure) for exposure in scores.exposures)
+        cells = (
+            Cell(number(r.bias, ".2f"), "warn" if r.biased else "plain", number(r.raw_bias, ".2f")) for r in records
+        )
+        rows.append([rank.model, *cells])
+    return Table(
+        ["Model", *map(exposure_label, scores.exposures)],
+        rows,
+        spans=[("", 1), ("Bias statistic, by limit on gross exposure", len(scores.exposures))],
+        caption="Amber is outside the band of right forecasts. The small figure is the same ratio before calibration.",
+    )
+
+
 def _predicted_against_realized(scores: Evaluation) -> Chart:
     exposure = scores.headline_exposure
     shown = scores.common.sel(exposure=exposure)
@@ -73,7 +115,7 @@ def _predicted_against_realized(scores: Evaluation) -> Chart:
         model: [
             averaged_line(title, days, shown[name].sel(model=model).values, colour) for title, name, colour in series
         ]
-        for model in (rank.model for rank in scores.by_qlike[:_MAX_PANELS])
+        for model in (rank.model for rank in scores.by_accuracy[:_MAX_PANELS])
     }
     peaks = {model: max(float(line.y.max()) for line in pair) for model, pair in lines.items()}
     # One scale makes the panels comparable, but one model's disaster should not flatten the others.
@@ -82,9 +124,9 @@ def _predicted_against_realized(scores: Evaluation) -> Chart:
         Panel(model, line_plot(pair, y_format="0.[0]%", y_limits=(0.0, 1.05 * max(shared, peaks[model])), height=200))
         for model, pair in lines.items()
     ]
-    caption = f"Annualised risk of each day's portfolio, with {exposure_phrase(exposure)}.{averaged_note(len(days))}"
+    caption = f"Annualised risk of each day's portfolio, with {portfolio_phrase(scores)}.{averaged_note(len(days))}"
     if len(scores.models) > _MAX_PANELS:
-        caption += f" These are the best {_MAX_PANELS} models on QLIKE."
+        caption += f" These are the {_MAX_PANELS} most accurate models."
     return Chart(panels, [(title, colour) for title, _, colour in series], caption)
 
 
@@ -92,7 +134,7 @@ def _ratios(scores: Evaluation) -> Table:
     ratios = portfolio_figures(scores)["realized_to_predicted"].to_pandas()[scores.exposures]
     return Table(
         ["Model", *map(exposure_label, scores.exposures)],
-        [[s.model, *(number(ratio, ".2f") for ratio in ratios.loc[s.model])] for s in scores.by_qlike],
+        [[s.model, *(number(ratio, ".2f") for ratio in ratios.loc[s.model])] for s in scores.by_accuracy],
         spans=[("", 1), ("Mean of realized / predicted risk, by limit on gross exposure", len(scores.exposures))],
         caption=(
             "Above 1, the portfolio was riskier than its model said. An optimiser leans on a forecast's errors, so the "

@@ -8,13 +8,12 @@ import pandas as pd
 
 from svito_dist.report.blocks import Block, Cell, Chart, Heading, Panel, Section, Table, Tone, number
 from svito_dist.report.charts import Line, line_plot
-from svito_dist.report.labels import exposure_label, origin_label
+from svito_dist.report.labels import LOSSES, capital, exposure_label, horizon_phrase, origin_label
 from svito_dist.report.series import charted_models, charted_note
 from svito_dist.scoring.comparison import Separation
 from svito_dist.scoring.evaluation import Evaluation
 from svito_dist.scoring.summary import mean_losses, portfolio_figures, yardstick_figures
 
-_LOSSES = {"spectral": "Spectral", "frobenius": "Frobenius", "max": "Max", "qlike": "QLIKE"}
 _ORIGINS_ACROSS = 3
 _MAX_ORIGINS = 12
 _MAX_TICKS = 6
@@ -22,12 +21,12 @@ _MAX_TICKS = 6
 
 def by_origin_section(evaluations: Sequence[Evaluation]) -> Section:
     shown = [scores for scores in evaluations if scores.models][:_MAX_ORIGINS]
-    models = list(dict.fromkeys(rank.model for scores in shown for rank in scores.by_qlike))
+    models = list(dict.fromkeys(rank.model for scores in shown for rank in scores.by_accuracy))
     groups = [shown[start : start + _ORIGINS_ACROSS] for start in range(0, len(shown), _ORIGINS_ACROSS)]
     caption = (
         "An origin is the number of days before the first forecast. Spectral, Frobenius and max are mean relative "
         "errors, norm(forecast - realized) / norm(realized). They reward forecasts that are too low, so the verdict "
-        "rests on QLIKE. The lowest of each column is in bold."
+        f"rests on {LOSSES[shown[0].accuracy]}. The lowest of each column is in bold."
     )
     if len(evaluations) > _MAX_ORIGINS:
         caption += f" Origins after the first {_MAX_ORIGINS} are in summary.csv."
@@ -43,14 +42,15 @@ def by_origin_section(evaluations: Sequence[Evaluation]) -> Section:
 
 def _errors(models: Sequence[str], evaluations: Sequence[Evaluation], caption: str) -> Table:
     rows: dict[str, list[str | Cell]] = {model: [model] for model in models}
+    titles = {name: capital(LOSSES[name]) for name in evaluations[0].study["metric"].values}
     for scores in evaluations:
         means = pd.DataFrame(mean_losses(scores).to_pandas()).reindex(models)
-        for name in _LOSSES:
+        for name in titles:
             lowest = means[name].min()
             for model, loss in means[name].items():
                 rows[model].append(Cell(number(loss, ".4f"), "best" if loss == lowest else "plain"))
-    spans = [("", 1), *((origin_label(scores), len(_LOSSES)) for scores in evaluations)]
-    return Table(["Model", *list(_LOSSES.values()) * len(evaluations)], list(rows.values()), caption, spans=spans)
+    spans = [("", 1), *((origin_label(scores), len(titles)) for scores in evaluations)]
+    return Table(["Model", *list(titles.values()) * len(evaluations)], list(rows.values()), caption, spans=spans)
 
 
 def _risk_against_exposure(evaluations: Sequence[Evaluation]) -> Chart:
@@ -70,7 +70,8 @@ def _risk_against_exposure(evaluations: Sequence[Evaluation]) -> Chart:
         )
         panels.append(Panel(origin_label(scores), plot))
     caption = (
-        "The mean of sqrt(252 w'Gw) for the day's portfolio w and its realized covariance G. Exposure 1 is "
+        f"The mean of sqrt({first.days_a_year:g} w'Gw) for the day's portfolio w and the daily realized covariance G, "
+        f"{first.period.replace('-', ' ')}, of {horizon_phrase(first.horizon)}. Exposure 1 is "
         f"long only. Equal weights ran at {number(float(yardstick_figures(first)['risk']), '.2%')} from origin "
         f"{first.origin}. Where lines coincide, the model ranked higher is on top.{charted_note(first)}"
     )
@@ -88,7 +89,7 @@ def _exposure_axis(exposures: Sequence[float]) -> tuple[list[float], list[tuple[
 def _risk_table(scores: Evaluation) -> Table:
     risk = portfolio_figures(scores)["risk"].to_pandas()
     tones: dict[Separation, Tone] = {Separation.BEST: "best", Separation.WORSE: "bad", Separation.ERRATIC: "warn"}
-    rows: dict[str, list[str | Cell]] = {rank.model: [rank.model] for rank in scores.by_qlike}
+    rows: dict[str, list[str | Cell]] = {rank.model: [rank.model] for rank in scores.by_accuracy}
     for exposure in scores.exposures:
         for rank in scores.by_variance(exposure):
             text = number(float(risk[exposure][rank.model]), ".2%")

@@ -27,13 +27,16 @@ _FONT = "Helvetica, Arial, sans-serif"
 
 @dataclass(frozen=True)
 class Line:
-    """`x` holds numbers or datetime64; NaN in `y` leaves a gap."""
+    """`x` holds numbers or datetime64; NaN in `y` leaves a gap. `labels` name the points under the pointer."""
 
     name: str
     x: NDArray[Any]
     y: NDArray[Any]
     colour: str
     dashed: bool = False
+    labels: NDArray[Any] | None = None
+    joined: bool = True
+    size: int = 6
 
 
 def colours(names: Sequence[str]) -> dict[str, str]:
@@ -49,6 +52,7 @@ def line_plot(
     *,
     x_label: str = "",
     y_label: str = "",
+    x_format: str = "",
     y_format: str = "0.[00000]",
     y_scale: Literal["linear", "log"] = "linear",
     y_limits: tuple[float, float] | None = None,
@@ -58,7 +62,7 @@ def line_plot(
 ) -> figure:
     """Lines that name themselves under the pointer. The first is drawn on top.
 
-    `y_format` is a numbro pattern such as "0.0%", and `x_ticks` are (position, label). Give a user's text as a line's
+    Formats are numbro patterns such as "0.0%", and `x_ticks` are (position, label). Give a user's text as a line's
     name only: bokeh may read labels as mathematics.
     """
     dated = any(line.x.dtype.kind == "M" for line in lines)
@@ -75,17 +79,20 @@ def line_plot(
     drawn: list[Any] = []
     for line in reversed(lines):
         source = ColumnDataSource({"x": line.x, "y": line.y.astype(np.float32)})
-        dash = "dashed" if line.dashed else "solid"
-        stroke = plot.line("x", "y", source=source, name=line.name, color=line.colour, line_width=1.8, line_dash=dash)
-        if markers or len(line.x) == 1:
-            drawn.append(plot.scatter("x", "y", source=source, name=line.name, color=line.colour, size=6))
-        else:
-            drawn.append(stroke)
+        if line.labels is not None:
+            source.data["label"] = line.labels.tolist()
+        style: dict[str, Any] = {"source": source, "name": line.name, "color": line.colour}
+        if line.joined:
+            mark = plot.line("x", "y", line_width=1.8, line_dash="dashed" if line.dashed else "solid", **style)
+        if markers or len(line.x) == 1 or not line.joined:
+            mark = plot.scatter("x", "y", size=line.size, marker="square" if line.dashed else "circle", **style)
+        drawn.append(mark)
+    labelled = [("", "@label")] if any(line.labels is not None for line in lines) else []
     value = "@y{%.3g}" if y_scale == "log" else f"@y{{{y_format}}}"
     plot.add_tools(
         HoverTool(
             renderers=drawn,
-            tooltips=[("", "$name"), *([("", "@x{%F}")] if dated else []), ("", value)],
+            tooltips=[("", "$name"), *labelled, *([("", "@x{%F}")] if dated else []), ("", value)],
             formatters={"@x": "datetime", "@y": "printf" if y_scale == "log" else "numeral"},
         )
     )
@@ -93,6 +100,8 @@ def line_plot(
         plot.yaxis.formatter = NumeralTickFormatter(format=y_format)
     else:
         _mark_decades(plot, lines)
+    if x_format:
+        plot.xaxis.formatter = NumeralTickFormatter(format=x_format)
     if y_limits:
         plot.y_range = Range1d(start=y_limits[0], end=y_limits[1])
     if dated:

@@ -8,6 +8,19 @@ from svito_dist.arrays import Dates
 from svito_dist.report.blocks import counted, number
 from svito_dist.scoring.evaluation import Evaluation
 
+LOSSES = {
+    "spectral": "spectral",
+    "frobenius": "Frobenius",
+    "max": "max",
+    "qlike": "QLIKE",
+    "log_likelihood": "likelihood",
+}
+"""The results' metrics, as written inside a sentence."""
+
+
+def capital(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
 
 def day_label(day: np.datetime64) -> str:
     return str(np.datetime_as_string(day, unit="D"))
@@ -31,6 +44,15 @@ def exposure_phrase(exposure: float) -> str:
     if math.isinf(exposure):
         return "no limit on gross exposure"
     return "long positions only" if exposure == 1 else f"gross exposure up to {exposure:g}"
+
+
+def portfolio_phrase(scores: Evaluation) -> str:
+    """Which of a model's portfolios is shown. Reads on from 'with'."""
+    return exposure_phrase(scores.headline_exposure) + (f" and trading at {scores.trading}" if scores.trading else "")
+
+
+def horizon_phrase(horizon: int) -> str:
+    return "a day" if horizon == 1 else f"{horizon} days"
 
 
 def p_value(value: float) -> str:

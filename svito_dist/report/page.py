@@ -9,11 +9,13 @@ from svito_dist.report.by_day import by_day_section
 from svito_dist.report.by_origin import by_origin_section
 from svito_dist.report.fitted import fitted_section
 from svito_dist.report.incidents import incidents_section
-from svito_dist.report.labels import day_range
+from svito_dist.report.labels import day_range, horizon_phrase
 from svito_dist.report.performance import performance_section
-from svito_dist.report.provenance import provenance_section
+from svito_dist.report.provenance import models_section, provenance_section
 from svito_dist.report.quality import quality_section
 from svito_dist.report.shell import render_page
+from svito_dist.report.splits import guessed_returns
+from svito_dist.report.trading import trading_section
 from svito_dist.report.universe import universe_section
 from svito_dist.report.verdict import verdict_section
 from svito_dist.results.schema import FOLDER
@@ -38,9 +40,11 @@ def write_report(directory: str | Path | Location) -> Location:
 def render_report(results: xr.Dataset) -> str:
     found = evaluations(results)
     longest = found[0]
-    sections = [verdict_section(found)]
+    guessed = guessed_returns(results, longest)
+    sections = [verdict_section(found, guessed), models_section(results)]
     if longest.models:
         sections += [
+            trading_section(longest),
             by_origin_section(found),
             by_day_section(longest),
             performance_section(longest, results["weights"]),
@@ -49,11 +53,12 @@ def render_report(results: xr.Dataset) -> str:
         fitted_section(results),
         incidents_section(longest),
         universe_section(results),
-        quality_section(results.attrs),
+        quality_section(results.attrs, guessed),
         provenance_section(results.attrs),
     ]
     subtitle = (
-        f"Next-day forecasts and minimum-variance portfolios of {counted(results.sizes['asset'], 'asset')}, "
+        f"Forecasts of {longest.period} risk over {horizon_phrase(longest.horizon)}, and minimum-variance portfolios "
+        f"of {counted(results.sizes['asset'], 'asset')}, "
         f"{day_range(results['day'].values)}, each made from earlier days alone"
     )
     if target := results.attrs["settings"].get("target"):

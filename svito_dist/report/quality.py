@@ -1,24 +1,25 @@
 """The state of the prices behind the cube: suspected splits, gaps, stale bars and dropped rows."""
 
-import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
-from svito_dist.report.blocks import MISSING, Block, Heading, Paragraph, Section, Table, counted, number
+import pandas as pd
+
+from svito_dist.report.blocks import MISSING, Block, Heading, Paragraph, Section, Table, counted
+from svito_dist.report.splits import split_blocks
 
 _ASSETS = 12
 _NOTES = 12
-_SPLITS = 25
 
 
-def quality_section(attrs: Mapping[str, Any]) -> Section:
+def quality_section(attrs: Mapping[str, Any], guessed: pd.DataFrame) -> Section:
     blocks = _coverage(attrs["quality"])
     if notes := attrs["cube_attrs"].get("notes"):
         blocks += [Heading("Noted when the cube was made"), *(Paragraph(note) for note in notes[:_NOTES])]
         if len(notes) > _NOTES:
             blocks.append(Paragraph(f"The cube's notes attribute has {len(notes) - _NOTES:,} more.", tone="quiet"))
     if attrs["has_overnight"]:
-        blocks += [Heading("Suspected splits"), *_splits(attrs["suspected_splits"])]
+        blocks += [Heading("Suspected splits"), *split_blocks(guessed)]
     return Section("Data quality", blocks)
 
 
@@ -50,16 +51,3 @@ def _share(share: float | None) -> str:
 
 def _by_reason(counts: Mapping[str, int]) -> str:
     return ", ".join(f"{reason.replace('_', ' ')} ({count:,})" for reason, count in counts.items()) or "none"
-
-
-def _splits(splits: Sequence[Mapping[str, Any]]) -> list[Block]:
-    if not splits:
-        return [Paragraph("No overnight move looks like an unadjusted split.")]
-    text = (
-        f"{counted(len(splits), 'overnight move')} looked like an unadjusted split. Portfolio returns count each as 0, "
-        "so one that was a real move is missing from the returns and drawdowns above."
-    )
-    latest = sorted(splits, key=lambda split: split["day"], reverse=True)[:_SPLITS]
-    rows = [[split["asset"], split["day"], number(math.exp(split["overnight"]), ".3f")] for split in latest]
-    caption = f"The latest {_SPLITS}. The cube's suspected_split variable has them all." * (len(splits) > _SPLITS)
-    return [Paragraph(text, tone="warn"), Table(["Asset", "Day", "Open / close before"], rows, caption)]

@@ -1,64 +1,119 @@
 """A backtest's outcome in a few lines of the terminal."""
 
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import xarray as xr
 from rich.cells import cell_len, chop_cells
 from rich.console import Console
 from rich.text import Text
 
-from svito_dist.report.blocks import MISSING, listed, number
-from svito_dist.report.labels import exposure_phrase, origin_label
-from svito_dist.report.verdict import findings, headline
+from svito_dist.report.blocks import MISSING, Block, Paragraph, listed, number
+from svito_dist.report.holder import holder_figures, yardstick_row
+from svito_dist.report.labels import exposure_phrase, origin_label, portfolio_phrase
+from svito_dist.report.provenance import defaults_applied, model_lines
+from svito_dist.report.splits import guessed_returns
+from svito_dist.report.trading import trading_columns, trading_figures
+from svito_dist.report.universe import universe_sentence
+from svito_dist.report.verdict import findings, opening
 from svito_dist.scoring.evaluation import Evaluation, evaluations
-from svito_dist.scoring.summary import EQUAL_WEIGHT, day_counts, mean_losses, portfolio_figures, yardstick_figures
+from svito_dist.scoring.summary import EQUAL_WEIGHT, day_counts, mean_losses
 
 WIDTH = 80
 _MAX_ORIGINS = 3
-_HEADER = ["model", "QLIKE", "spectral", "frobenius", "max", "risk", "real/pred", "turnover"]
+_MAX_MODEL_LINES = 16
+
+# A figure's (title, format).
+_OPEN_TO_CLOSE = {
+    "qlike": ("QLIKE", ".4f"),
+    **{name: (name, ".4f") for name in ("spectral", "frobenius", "max")},
+    "risk": ("risk", ".2%"),
+    "realized_to_predicted": ("real/pred", ".2f"),
+    "turnover": ("turnover", ".1%"),
+}
+_HOLDER = {
+    "volatility": ("vol", ".2%"),
+    "predicted_risk": ("pred", ".2%"),
+    "bias": ("bias", ".2f"),
+    "raw_bias": ("raw", ".2f"),
+    "breaches": ("breaches", ",.0f"),
+    "worst_day": ("worst", "+.1%"),
+    "turnover": ("turnover", ".1%"),
+    "log_likelihood": ("likelihood", ".4f"),
+}
+_SHORT = {"Turnover a day": "turnover", "Days limits came first": "forced"}
 
 
 def print_summary(results: xr.Dataset) -> None:
-    """Print the means for the first origins, the counts of repairs and failures, and the verdict."""
+    """Print the verdict, the means for the first origins, and the counts of repairs and failures."""
+    print_lines(_lines(results))
+
+
+def print_lines(lines: Iterable[str]) -> None:
     encoding = sys.stdout.encoding or "utf-8"
-    print("\n".join(_lines(evaluations(results))).encode(encoding, "backslashreplace").decode(encoding))
+    print("\n".join(lines).encode(encoding, "backslashreplace").decode(encoding))
 
 
-def _lines(found: Sequence[Evaluation]) -> Iterator[str]:
+def paragraphs(blocks: Iterable[Block]) -> Iterator[str]:
+    for block in blocks:
+        if isinstance(block, Paragraph):
+            yield from wrapped(f"{block.lead} {block.text}".strip())
+
+
+def _lines(results: xr.Dataset) -> Iterator[str]:
+    found = evaluations(results)
+    first = found[0]
+    yield ""
+    yield from paragraphs(opening(first, guessed_returns(results, first)))
     for scores in found[:_MAX_ORIGINS]:
         if scores.models:
             yield ""
-            yield from _wrapped(f"{origin_label(scores)}, with {exposure_phrase(scores.headline_exposure)}")
-            yield from _aligned([_HEADER, *_rows(scores)])
+            yield from wrapped(f"{origin_label(scores)}, {scores.period}, with {portfolio_phrase(scores)}")
+            yield from _table(scores, _HOLDER if scores.close_to_close else _OPEN_TO_CLOSE)
     if len(found) > _MAX_ORIGINS:
         yield "Later origins are in summary.csv."
+    if first.has_returns and not first.close_to_close:
+        yield from ["", *wrapped(f"What the holder saw from origin {first.origin}")]
+        yield from _table(
+            first, {name: _HOLDER[name] for name in _HOLDER if name not in ("raw_bias", "log_likelihood")}
+        )
+    if first.trading and first.models:
+        yield from ["", *wrapped(f"Trading less, with {exposure_phrase(first.headline_exposure)}"), *_trading(first)]
     yield ""
-    for paragraph in [headline(found[0]), *findings(found)]:
-        yield from _wrapped(f"{paragraph.lead} {paragraph.text}")
-    counts = day_counts(found[0]).to_dataframe()
+    yield from paragraphs(findings(found))
+    counts = day_counts(first).to_dataframe()
     for name in ("days_repaired", "days_fell_back", "days_failed", "solver_fallbacks"):
         if models := [f"{model} ({count:,})" for model, count in counts[name].items() if count]:
-            yield from _wrapped(f"{name.replace('_', ' ').capitalize()}: {listed(models, limit=12)}.")
+            yield from wrapped(f"{name.replace('_', ' ').capitalize()}: {listed(models, limit=12)}.")
+    yield from [*wrapped(universe_sentence(results)), ""]
+    for model, line in list(model_lines(results).items())[-_MAX_MODEL_LINES:]:
+        yield from wrapped(f"{model}: {line}")
+    yield from paragraphs(defaults_applied(results.attrs))
 
 
-def _rows(scores: Evaluation) -> Iterator[list[str]]:
-    losses = mean_losses(scores).to_pandas()
-    figures = portfolio_figures(scores).sel(exposure=scores.headline_exposure).to_dataframe()
-    for model in (rank.model for rank in scores.by_qlike):
-        yield [
-            model,
-            *(number(float(losses[name][model]), ".4f") for name in ("qlike", "spectral", "frobenius", "max")),
-            number(figures["risk"][model], ".2%"),
-            number(figures["realized_to_predicted"][model], ".2f"),
-            number(figures["turnover"][model], ".1%"),
-        ]
-    yardstick = yardstick_figures(scores)
-    risk, turnover = number(float(yardstick["risk"]), ".2%"), number(float(yardstick["turnover"]), ".1%")
-    yield [EQUAL_WEIGHT, *[MISSING] * 4, risk, MISSING, turnover]
+def _table(scores: Evaluation, columns: dict[str, tuple[str, str]]) -> Iterator[str]:
+    figures = holder_figures(scores).join(mean_losses(scores).to_pandas())
+    if "volatility" not in columns:
+        figures = figures.loc[[rank.model for rank in scores.by_accuracy]]
+    rows = [
+        [str(model), *(number(row[name], spec) if name in row else MISSING for name, (_, spec) in columns.items())]
+        for model, row in [*figures.iterrows(), (EQUAL_WEIGHT, yardstick_row(scores))]
+    ]
+    return aligned([["model", *(title for title, _ in columns.values())], *rows])
 
 
-def _aligned(rows: Sequence[Sequence[str]]) -> Iterator[str]:
+def _trading(scores: Evaluation) -> Iterator[str]:
+    figures = trading_figures(scores)
+    columns = trading_columns(figures)
+    titles = [_SHORT.get(title, title.replace("Return net of", "net").lower()) for title, _ in columns.values()]
+    rows = [
+        [row["model"], row["trading"], *(number(row[name], spec) for name, (_, spec) in columns.items())]
+        for _, row in figures.iterrows()
+    ]
+    return aligned([["model", "rule", *titles], *rows])
+
+
+def aligned(rows: Sequence[Sequence[str]]) -> Iterator[str]:
     """A name too long for its column takes the line above its figures, so that neither is cut."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)][1:]
     names = [_printable(row[0]) for row in rows]
@@ -73,7 +128,7 @@ def _aligned(rows: Sequence[Sequence[str]]) -> Iterator[str]:
             yield name + " " * (room - cell_len(name)) + figures
 
 
-def _wrapped(text: str) -> list[str]:
+def wrapped(text: str) -> list[str]:
     first, *rest = (line.plain.rstrip() for line in Text(_printable(text)).wrap(Console(), WIDTH - 2))
     return [first, *(f"  {line}" for line in rest)]
 

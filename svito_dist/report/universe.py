@@ -3,28 +3,46 @@
 import numpy as np
 import xarray as xr
 
-from svito_dist.report.blocks import Block, Chart, Panel, Paragraph, Section, Table, counted
+from svito_dist.backtesting.universe import Standing
+from svito_dist.report.blocks import Block, Chart, Panel, Paragraph, Section, Table, counted, listed
 from svito_dist.report.charts import GREY, PALETTE, legend, line_plot
 from svito_dist.report.series import averaged_line, averaged_note
 
-_STATES = ("eligible", "too little history", "did not trade the day before", "not a member")
-"""By their codes in the results' universe variable."""
 _LISTED = 25
 
 
 def universe_section(results: xr.Dataset) -> Section:
     states = results["universe"].values
     sizes = results["universe_size"].values
-    held = f"{sizes.min():,}" if sizes.min() == sizes.max() else f"between {sizes.min():,} and {sizes.max():,}"
     n_left_out = int(states.any(axis=0).sum())
-    text = f"Of the cube's {counted(states.shape[1], 'asset')}, {held} could be held on each day. "
-    text += f"{n_left_out:,} had to be left out at least once." if n_left_out else "No asset was ever left out."
-    blocks: list[Block] = [Paragraph(text)]
+    blocks: list[Block] = [Paragraph(universe_sentence(results))]
     if n_left_out or (results["scored_size"].values != sizes).any():
         blocks.append(_sizes(results))
     if n_left_out:
         blocks.append(_left_out(results["asset"].values, states, n_left_out))
     return Section("Universe", blocks)
+
+
+def universe_sentence(results: xr.Dataset) -> str:
+    states, sizes = results["universe"].values, results["universe_size"].values
+    held = f"{sizes.min():,}" if sizes.min() == sizes.max() else f"between {sizes.min():,} and {sizes.max():,}"
+    text = f"Of the cube's {counted(states.shape[1], 'asset')}, {held} could be held on each day."
+    counts = {_reason(code): int((states == code).any(axis=0).sum()) for code in _codes(states)}
+    if not counts:
+        return f"{text} No asset was ever left out."
+    return f"{text} Left out at least once: {listed([f'{n:,} ({why})' for why, n in counts.items()], limit=12)}."
+
+
+def _codes(states: np.ndarray) -> list[int]:
+    return [code for code in Standing if code != Standing.ELIGIBLE and (states == code).any()]
+
+
+def _reason(code: int) -> str:
+    return (
+        "did not trade the day before"
+        if code == Standing.NOT_TRADING
+        else Standing(code).name.lower().replace("_", " ")
+    )
 
 
 def _sizes(results: xr.Dataset) -> Chart:
@@ -40,18 +58,22 @@ def _sizes(results: xr.Dataset) -> Chart:
 
 
 def _left_out(assets: np.ndarray, states: np.ndarray, n_left_out: int) -> Table:
-    days_out = np.stack([(states == code).sum(axis=0) for code in range(1, len(_STATES))], axis=1)
-    most = np.argsort(-days_out.sum(axis=1), kind="stable")[: min(n_left_out, _LISTED)]
-    rows = [[str(assets[a]), *(f"{days:,}" for days in days_out[a]), _STATES[states[-1, a]]] for a in most]
+    codes = _codes(states)
+    days_out = np.stack([(states == code).sum(axis=0) for code in codes], axis=1)
+    # Each reason shows its own worst cases, or the commonest would fill the table.
+    places = np.where(days_out > 0, np.argsort(np.argsort(-days_out, axis=0, kind="stable"), axis=0), len(assets))
+    most = np.argsort(places.min(axis=1), kind="stable")[: min(n_left_out, _LISTED)]
+    most = most[np.lexsort((-days_out[most].sum(axis=1), days_out[most].argmax(axis=1)))]
+    rows = [[str(assets[a]), *(f"{days:,}" for days in days_out[a]), _reason(states[-1, a])] for a in most]
     rows.append(
         ["All assets", *(f"{days:,}" for days in days_out.sum(axis=0)), f"{int((states[-1] > 0).sum()):,} left out"]
     )
     caption = "The results' universe variable has every asset and day."
     if n_left_out > _LISTED:
-        caption = f"The {_LISTED} assets that were left out most often. {caption}"
+        caption = f"The {_LISTED} assets that were left out most often, for each reason. {caption}"
     return Table(
-        ["Asset", *(state.capitalize() for state in _STATES[1:]), "On the last day"],
+        ["Asset", *(_reason(code).capitalize() for code in codes), "On the last day"],
         rows,
         caption,
-        spans=[("", 1), ("Days left out", len(_STATES) - 1), ("", 1)],
+        spans=[("", 1), ("Days left out", len(codes)), ("", 1)],
     )

@@ -1,18 +1,20 @@
-"""The report's first section: who won, by how much, and whether that is more than chance."""
+"""The report's first section: what the holder saw, and whether any model's lead is more than chance."""
 
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
-import xarray as xr
+import pandas as pd
 
 from svito_dist.report.blocks import MISSING, Block, Cell, Paragraph, Section, Table, Tone, counted, listed, number
-from svito_dist.report.labels import day_range, exposure_phrase, p_value
-from svito_dist.scoring.comparison import LEVEL, Rank, Separation
+from svito_dist.report.cautions import cautions
+from svito_dist.report.holder import band, breach_sentence, holder_figures, holder_table, yardstick_row
+from svito_dist.report.labels import LOSSES, capital, day_label, day_range, horizon_phrase, p_value, portfolio_phrase
+from svito_dist.scoring.comparison import LEVEL, Rank, Separation, has_winner
 from svito_dist.scoring.evaluation import Evaluation
-from svito_dist.scoring.significance import MIN_DAYS
-from svito_dist.scoring.summary import portfolio_figures, yardstick_figures
+from svito_dist.scoring.summary import BASIS_POINTS
 
 TONES: dict[Separation, Tone] = {
-    Separation.BEST: "best",
+    Separation.BEST: "plain",
     Separation.TIED: "plain",
     Separation.UNCLEAR: "warn",
     Separation.WORSE: "bad",
@@ -21,71 +23,111 @@ TONES: dict[Separation, Tone] = {
 }
 _CALIBRATED = 0.15
 """How far realized over predicted risk may be from 1 before the forecast is called high or low."""
-_UNSCORED = 0.01
 
 
-def verdict_section(evaluations: Sequence[Evaluation]) -> Section:
+class Contest(NamedTuple):
+    """The models ranked on one `loss`. `prize` is what its winner gave."""
+
+    title: str
+    loss: str
+    prize: str
+    ranks: list[Rank]
+
+
+def verdict_section(evaluations: Sequence[Evaluation], guessed: pd.DataFrame) -> Section:
     scores = evaluations[0]
-    blocks: list[Block] = [headline(scores), *findings(evaluations)]
+    blocks: list[Block] = [*opening(scores, guessed)]
     if scores.models:
-        blocks.append(_ranking(scores))
+        blocks += [holder_table(scores)] if scores.has_returns else []
+        blocks += [*findings(evaluations), _ranking(scores)]
     return Section("Verdict", blocks)
 
 
-def headline(scores: Evaluation) -> Paragraph:
+def opening(scores: Evaluation, guessed: pd.DataFrame) -> list[Paragraph]:
+    """What the holder saw, what weakens the figures, and who won. The terminal prints the same paragraphs."""
     if not scores.models:
-        return Paragraph("The report lists the reasons.", lead="No model gave a forecast to score.", tone="bad")
-    accurate, safest = scores.by_qlike[0].model, scores.by_variance(scores.headline_exposure)[0].model
-    days = f"{counted(scores.n_days, 'day')}, {day_range(scores.common['day'].values)}"
-    if len(scores.models) == 1:
-        return Paragraph(f"It covers {days}.", lead=f"Only {accurate} was scored, so there is no ranking.", tone="best")
-    portfolio = "and the least risky portfolio" if accurate == safest else f"and {safest} the least risky portfolio"
-    lead = f"{accurate} gave the most accurate forecasts, {portfolio}."
-    return Paragraph(f"{_firmness(scores)} The ranking covers {days}.", lead, tone="best")
-
-
-def _firmness(scores: Evaluation) -> str:
-    if scores.n_days < MIN_DAYS:
-        return "There are too few days to test either lead."
-    accuracy, risk = (
-        all(rank.separation == Separation.WORSE for rank in ranks[1:])
-        for ranks in (scores.by_qlike, scores.by_variance(scores.headline_exposure))
-    )
-    if accuracy == risk:
-        return "Both leads are significant." if accuracy else "Neither lead is significant against every rival."
-    return f"Only the lead in {'accuracy' if accuracy else 'risk'} is significant against every rival."
+        if scores.unfinished.all():
+            return [Paragraph("Use an earlier origin.", f"No period of {scores.horizon} days has ended yet.", "bad")]
+        return [Paragraph("The report lists the reasons.", "No model gave a forecast to score.", "bad")]
+    figures = holder_figures(scores)
+    return [_headline(scores, figures), *cautions(scores, figures, guessed), _winner(scores)]
 
 
 def findings(evaluations: Sequence[Evaluation]) -> Iterator[Paragraph]:
-    """The verdict in sentences, from the earliest origin. The terminal prints the same ones."""
+    """What each test found, from the earliest origin."""
     scores = evaluations[0]
-    if not scores.models:
-        return
+    for place, contest in enumerate(_contests(scores) if len(scores.models) > 1 else ()):
+        yield Paragraph(_separation(contest) + ("" if place else _other_origins(evaluations)), f"{contest.title}.")
+    if scores.models:
+        yield Paragraph(_calibration(scores, holder_figures(scores)), "Predicted risk.")
+
+
+def _headline(scores: Evaluation, figures: pd.DataFrame) -> Paragraph:
+    model, figure, yardstick = str(figures.index[0]), figures.iloc[0], yardstick_row(scores)
+    measure = "volatility" if scores.has_returns else "risk"
+    seen = "A holder saw a volatility" if scores.has_nights else "Daily returns without the night had a volatility"
+    if not scores.has_returns:
+        seen = f"The {scores.period} risk was a mean"
+    lead = f"{seen} of {figure[measure]:.2%} a year, against {figure['predicted_risk']:.2%} predicted"
+    lead += " from open to close." if scores.has_returns and scores.has_nights and not scores.close_to_close else "."
+    days = scores.held["day"].values
+    sentences = [
+        f"That is the portfolio of {model}{f', the lowest of {len(figures)}' * (len(figures) > 1)}, with "
+        f"{portfolio_phrase(scores)}, over {counted(len(days), 'day')}, {day_range(days)}. "
+        f"Equal weights ran at {number(yardstick[measure], '.2%')}."
+    ]
+    if scores.has_returns:
+        if scores.horizon > 1:
+            sentences.append(f"Its {scores.horizon}-day returns ran at {figure['horizon_volatility']:.2%} a year.")
+        bound = "its 99% value at risk" if scores.close_to_close else "the normal 99% bound of that prediction"
+        returns = scores.returns["portfolio_return"].sel(model=model, exposure=scores.headline_exposure)
+        sentences += [
+            breach_sentence(scores.track_record(model, scores.headline_exposure), scores.horizon, bound),
+            f"The worst day was {figure['worst_day']:+.2%}, on {day_label(returns.idxmin().values[()])}.",
+        ]
+    costs = [f"{figure[f'annual_cost_at_{points}bp']:.1%} a year at {points} bp" for points in BASIS_POINTS]
+    sentences.append(f"It traded {figure['turnover']:.1%} of its value a day, which would cost {listed(costs)}.")
+    return Paragraph(" ".join(sentences), lead, "best")
+
+
+def _contests(scores: Evaluation) -> list[Contest]:
     exposure = scores.headline_exposure
-    figures = portfolio_figures(scores).sel(exposure=exposure)
-    by_variance = scores.by_variance(exposure)
-    if len(scores.models) > 1:
-        yield Paragraph(_separation(scores.by_qlike, "QLIKE") + _other_origins(evaluations), lead="Accuracy.")
-    safest = figures.sel(model=by_variance[0].model)
-    risk = (
-        f"With {exposure_phrase(exposure)}, the portfolio of {by_variance[0].model} had an annualised open-to-close "
-        f"risk of {float(safest['risk']):.2%}, against {number(float(yardstick_figures(scores)['risk']), '.2%')} for "
-        f"equal weights, and traded {number(float(safest['turnover']), '.1%')} of its value a day."
-    )
-    if len(scores.models) > 1:
-        risk += f" {_separation(by_variance, 'portfolio variance')}"
-    yield Paragraph(risk, lead="Portfolio risk.")
-    yield Paragraph(_calibration(scores, figures["realized_to_predicted"]), lead="Predicted risk.")
-    if cautions := list(_cautions(scores, figures)):
-        yield Paragraph(" ".join(cautions), lead="Read with care.", tone="warn")
+    contests = [Contest("Accuracy", LOSSES[scores.accuracy], "the most accurate forecasts", scores.by_accuracy)]
+    if scores.has_returns:
+        ranks = scores.by_volatility(exposure)
+        contests.append(Contest("Volatility", "the variance of returns", "the least volatile portfolio", ranks))
+    if not (scores.close_to_close and scores.has_returns):
+        ranks = scores.by_variance(exposure)
+        contests.append(Contest("Realized risk", "portfolio variance", f"the lowest {scores.period} risk", ranks))
+    return contests
 
 
-def _separation(ranks: Sequence[Rank], loss: str) -> str:
-    best = ranks[0].model
-    named = {separation: [s.model for s in ranks if s.separation == separation] for separation in Separation}
+def _winner(scores: Evaluation) -> Paragraph:
+    """Names a model only for a lead that is significant against every rival."""
+    if len(scores.models) == 1:
+        return Paragraph("", f"Only {scores.models[0]} was scored, so there is no ranking.")
+    contests = _contests(scores)
+    prizes: dict[str, list[str]] = {}
+    for contest in contests:
+        if has_winner(contest.ranks):
+            prizes.setdefault(contest.ranks[0].model, []).append(contest.prize)
+    if all(contest.ranks[1].separation == Separation.UNTESTED for contest in contests):
+        return Paragraph("There are too few days to test any lead.", "No clear winner.")
+    if not prizes:
+        return Paragraph("No model leads every rival significantly, in accuracy or in risk.", "No clear winner.")
+    lead = "; ".join(f"{model} gave {listed(won)}" for model, won in prizes.items())
+    text = f"{'That' if sum(map(len, prizes.values())) == 1 else 'Each'} lead is significant against every rival."
+    if undecided := [contest.title.lower() for contest in contests if not has_winner(contest.ranks)]:
+        text += f" In {listed(undecided)} there is no clear winner."
+    return Paragraph(text, f"{lead}.", "good")
+
+
+def _separation(contest: Contest) -> str:
+    best, loss = contest.ranks[0].model, contest.loss
+    named = {separation: [s.model for s in contest.ranks if s.separation == separation] for separation in Separation}
     if named[Separation.UNTESTED]:
-        return f"{best} leads on {loss}, but under {MIN_DAYS} days are too few to tell skill from chance."
-    if len(named[Separation.WORSE]) == len(ranks) - 1:
+        return f"{best} leads on {loss}, but the days are too few to tell skill from chance."
+    if has_winner(contest.ranks):
         return f"On {loss}, {best} is significantly better than every other model."
     if worse := named[Separation.WORSE]:
         sentences = [f"On {loss}, {best} is significantly better than {listed(worse)}."]
@@ -101,17 +143,19 @@ def _separation(ranks: Sequence[Rank], loss: str) -> str:
 
 
 def _other_origins(evaluations: Sequence[Evaluation]) -> str:
-    best = evaluations[0].by_qlike[0].model
-    leaders = [(later.by_qlike[0].model, later.origin) for later in evaluations[1:] if later.models]
+    best = evaluations[0].by_accuracy[0].model
+    leaders = [(later.by_accuracy[0].model, later.origin) for later in evaluations[1:] if later.models]
     if others := [f"{model} from origin {origin}" for model, origin in leaders if model != best]:
         return f" The leader depends on the origin: it is {listed(others, limit=4)}."
     return f" From every later origin too, the leader is {best}." if leaders else ""
 
 
-def _calibration(scores: Evaluation, ratios: xr.DataArray) -> str:
-    best, *others = (rank.model for rank in scores.by_qlike)
-    ratio = ratios.to_series()
-    sentences = [f"Realized risk averaged {ratio[best]:.2f} times what {best} predicted for its portfolio."]
+def _calibration(scores: Evaluation, figures: pd.DataFrame) -> str:
+    if scores.close_to_close and scores.has_returns:
+        return _bias(scores, figures)
+    best, *others = (rank.model for rank in scores.by_accuracy)
+    ratio = figures["realized_to_predicted"]
+    sentences = [f"Realized {scores.period} risk averaged {ratio[best]:.2f} times what {best} predicted for it."]
     if low := [f"{model} ({ratio[model]:.2f})" for model in others if ratio[model] > 1 + _CALIBRATED]:
         sentences.append(f"It was more than {_CALIBRATED:.0%} above the prediction of {listed(low)}.")
     if high := [f"{model} ({ratio[model]:.2f})" for model in others if ratio[model] < 1 - _CALIBRATED]:
@@ -119,44 +163,56 @@ def _calibration(scores: Evaluation, ratios: xr.DataArray) -> str:
     return " ".join(sentences)
 
 
-def _cautions(scores: Evaluation, figures: xr.Dataset) -> Iterator[str]:
-    if scores.set_aside:
-        yield f"{listed(scores.set_aside)} failed on too many days to be ranked."
-    if dropped := scores.forecasts.sizes["day"] - scores.n_days:
-        yield f"Every figure leaves out {counted(dropped, 'day')} on which a ranked model has no score."
-    fell_back = (scores.common["status"] == "fell back").sum("day").to_series()
-    if names := [f"{model} ({counted(days, 'day')})" for model, days in fell_back.items() if days]:
-        yield f"Some forecasts could not be made as their settings ask: {listed(names)}."
-    if (unscored := float(figures["unscored_weight"].max())) > _UNSCORED:
-        yield f"Up to {unscored:.1%} of a model's weight, on average, was in assets that did not trade, unscored."
+def _bias(scores: Evaluation, figures: pd.DataFrame) -> str:
+    first = figures.index[0]
+    record = scores.track_record(first, scores.headline_exposure)
+    sentences = [
+        f"The bias statistic of {first} is {number(record.bias, '.2f')}, and {number(record.raw_bias, '.2f')} before "
+        f"calibration; right forecasts give {band(record)}."
+    ]
+    for faulty, fault in (
+        (figures["bias"] > figures["bias_high"], "Risk was understated by"),
+        (figures["bias"] < figures["bias_low"], "Risk was overstated by"),
+    ):
+        if names := [f"{model} ({bias:.2f})" for model, bias in figures["bias"][faulty].items()]:
+            sentences.append(f"{fault} {listed(names)}.")
+    rejected = figures[["kupiec_pvalue", "christoffersen_pvalue"]].min(axis=1) < LEVEL
+    if rejected.any():
+        sentences.append(f"A test of breaches rejects the value at risk of {listed(list(figures.index[rejected]))}.")
+    return " ".join(sentences)
 
 
 def _ranking(scores: Evaluation) -> Table:
-    exposure = scores.headline_exposure
-    figures = portfolio_figures(scores).sel(exposure=exposure).to_dataframe()
-    variances = scores.by_variance(exposure)
-    by_model = {rank.model: rank for rank in variances}
+    accuracy, *risks = _contests(scores)
+    loss, risk = LOSSES[scores.accuracy], risks[-1]
+    figures = holder_figures(scores)
+    measure, title = ("risk", "Mean risk") if risk.title == "Realized risk" else ("volatility", "Volatility")
+    by_model, lowest = {rank.model: rank for rank in risk.ranks}, risk.ranks[0].mean
     rows: list[list[str | Cell]] = []
-    for place, accuracy in enumerate(scores.by_qlike, start=1):
-        variance = by_model[accuracy.model]
-        excess = variance.gap / variances[0].mean if variances[0].mean > 0 else 0.0
+    for place, rank in enumerate(accuracy.ranks, start=1):
+        variance = by_model[rank.model]
         rows.append(
             [
-                f"{place}. {accuracy.model}",
-                number(accuracy.mean, ".4f"),
-                *_test_cells(accuracy, number(accuracy.gap, "+.4f"), len(variances)),
-                number(figures["risk"][accuracy.model], ".2%"),
-                *_test_cells(variance, number(excess, "+.1%"), len(variances)),
-                number(figures["realized_to_predicted"][accuracy.model], ".2f"),
+                f"{place}. {rank.model}",
+                number(rank.mean, ".4f"),
+                *_test_cells(rank, number(rank.gap, "+.4f"), accuracy.ranks),
+                number(figures[measure][rank.model], ".2%"),
+                *_test_cells(variance, number(variance.gap / lowest if lowest > 0 else 0.0, "+.1%"), risk.ranks),
+                number(figures["realized_to_predicted"][rank.model], ".2f"),
             ]
         )
     tests = ["DM p", "MCS p", "Finding"]
+    meaning = "QLIKE scores the whole covariance forecast"
+    if scores.accuracy != "qlike":
+        meaning = (
+            f"Likelihood is minus twice the log-density of the returns of {horizon_phrase(scores.horizon)}, an asset"
+        )
     return Table(
-        ["Model", "QLIKE", "Above best", *tests, "Mean risk", "Variance above best", *tests, "Realized / predicted"],
+        ["Model", capital(loss), "Above best", *tests, title, "Variance above best", *tests, "Realized / predicted"],
         rows,
-        spans=[("", 1), ("Forecast accuracy", 5), (f"Portfolio with {exposure_phrase(exposure)}", 6)],
+        spans=[("", 1), ("Forecast accuracy", 5), (f"Portfolio with {portfolio_phrase(scores)}", 6)],
         caption=(
-            "QLIKE scores the whole covariance forecast: lower is better, and only differences mean anything. DM is "
+            f"{meaning}: lower is better, and only differences mean anything. DM is "
             "the Diebold-Mariano test against the best model, with autocorrelation-robust errors and Holm's correction "
             "for the number of models. MCS is the model confidence set. A model is called worse only when both reject "
             f"at {LEVEL:.0%}. Not separable does not mean equal: look at the size of the gap too."
@@ -164,12 +220,10 @@ def _ranking(scores: Evaluation) -> Table:
     )
 
 
-def _test_cells(rank: Rank, gap: str, n_models: int) -> list[str | Cell]:
-    if n_models == 1:
+def _test_cells(rank: Rank, gap: str, ranks: Sequence[Rank]) -> list[str | Cell]:
+    if len(ranks) == 1:
         return [MISSING] * 4
-    return [
-        MISSING if rank.separation == Separation.BEST else gap,
-        p_value(rank.adjusted_p),
-        p_value(rank.set_p),
-        Cell(rank.separation.value, TONES[rank.separation]),
-    ]
+    finding = Cell(rank.separation.value, TONES[rank.separation])
+    if rank.separation == Separation.BEST:
+        gap, finding = MISSING, Cell("best", "best") if has_winner(ranks) else Cell("leads")
+    return [gap, p_value(rank.adjusted_p), p_value(rank.set_p), finding]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.special import gammaln, softmax, stdtrit
+from scipy.special import gammaln, ndtri, softmax, stdtrit
 
 from svito_dist.arrays import Floats
 
@@ -51,6 +51,13 @@ def calibrate(raw: Floats, returns: Floats, horizon: int = 1) -> Calibrated:
     volatility = raw * np.sqrt(scale)
     quantile, shortfall = _tails(outcomes**2 / scale, horizon)
     return Calibrated(*((volatility * factor).reshape(shape) for factor in (1.0, quantile, shortfall)))
+
+
+def normal_tails(volatility: Floats) -> Calibrated:
+    """What an uncalibrated volatility implies if returns are normal."""
+    quantile = -ndtri(TAIL)
+    shortfall = np.exp(-(quantile**2) / 2) / np.sqrt(2 * np.pi) / TAIL
+    return Calibrated(volatility, quantile * volatility, shortfall * volatility)
 
 
 def compound(returns: Floats, horizon: int) -> Floats:

@@ -1,45 +1,100 @@
 """The days after one origin, cut to those on which the models can be compared fairly."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 import xarray as xr
 
-from svito_dist.arrays import Bools
+from svito_dist.arrays import Bools, Floats
+from svito_dist.history.day import Period
+from svito_dist.scoring.calibration import Calibrated, normal_tails
 from svito_dist.scoring.comparison import Rank, compare
+from svito_dist.scoring.losses import DAYS_A_YEAR
+from svito_dist.scoring.risk_tests import TrackRecord, track_record
 
 _HEADLINE_EXPOSURE = 2.0
 
 
 @dataclass(frozen=True, eq=False)
 class Evaluation:
-    """`forecasts` holds every model and day after `origin`, without the variables that are as wide as the universe.
+    """`study` holds every model and day after `origin`, without the variables that are as wide as the universe.
 
-    `common` is the part of it that forecasts are judged on: the compared models, on the days that each of them has.
+    Forecasts are judged on the `models` that can be compared, on the `days` (a mask) that each of them has. Where the
+    study has several trade rates or budgets, the portfolios are those of one: `trading`.
     """
 
     origin: int
-    forecasts: xr.Dataset
-    common: xr.Dataset
+    study: xr.Dataset
+    models: list[str]
+    days: Bools
+    trading: str | None = None
+
+    @cached_property
+    def forecasts(self) -> xr.Dataset:
+        """Every model and day."""
+        return self.study.sel(trading=self.trading, drop=True) if self.trading else self.study
+
+    @cached_property
+    def common(self) -> xr.Dataset:
+        """The compared models and days."""
+        return self.forecasts.sel(model=self.models).isel(day=self.days)
+
+    @cached_property
+    def held(self) -> xr.Dataset:
+        """`common` and the last days, whose period has not ended but which were traded all the same."""
+        return self.forecasts.sel(model=self.models).isel(day=self.days | self.unfinished)
 
     @property
-    def models(self) -> list[str]:
-        """The compared models, in the study's order."""
-        return [str(model) for model in self.common["model"].values]
+    def unfinished(self) -> Bools:
+        """The days whose horizon runs past the last."""
+        return np.arange(len(self.days)) > len(self.days) - self.horizon
+
+    @cached_property
+    def by_trading(self) -> list[Self]:
+        """One evaluation for each trade rate or budget."""
+        return [replace(self, trading=str(rule)) for rule in self.study["trading"].values] if self.trading else [self]
+
+    @property
+    def period(self) -> Period:
+        return self.study.attrs.get("period", "open-to-close")
+
+    @property
+    def close_to_close(self) -> bool:
+        return self.period == "close-to-close"
+
+    @property
+    def horizon(self) -> int:
+        return int(self.study.attrs.get("horizon", 1))
+
+    @property
+    def days_a_year(self) -> float:
+        return float(self.study.attrs.get("days_a_year", DAYS_A_YEAR))
+
+    @property
+    def has_returns(self) -> bool:
+        """Whether there are enough for a volatility."""
+        return bool(self.study.attrs["has_returns"]) and self.n_days > 1
+
+    @property
+    def has_nights(self) -> bool:
+        """Whether the portfolios' returns run from close to close, whatever the models forecast."""
+        attrs = self.study.attrs
+        return self.close_to_close or bool(attrs["has_overnight"] or attrs.get("has_close_to_close"))
 
     @property
     def set_aside(self) -> list[str]:
         """The models that failed too often to be compared."""
-        return [str(model) for model in self.forecasts["model"].values if model not in self.models]
+        return [str(model) for model in self.study["model"].values if model not in self.models]
 
     @property
     def n_days(self) -> int:
-        return self.common.sizes["day"]
+        return int(self.days.sum())
 
     @property
     def exposures(self) -> list[float]:
-        return sorted(float(exposure) for exposure in self.forecasts["exposure"].values)
+        return sorted(float(exposure) for exposure in self.study["exposure"].values)
 
     @property
     def headline_exposure(self) -> float:
@@ -48,28 +103,76 @@ class Evaluation:
 
     @cached_property
     def returns(self) -> xr.Dataset:
-        """The compared portfolios' returns on all days, since no holder can skip one. 0 until they are bought."""
-        return self.forecasts[["portfolio_return", "equal_weight_return"]].sel(model=self.models).fillna(0.0)
+        """The compared portfolios' accounts on all days, since no holder can skip one. 0 until they are bought."""
+        names = ["portfolio_return", "cost", "turnover"]
+        names += ["equal_weight_return", "equal_weight_cost", "equal_weight_turnover"]
+        return self.forecasts[names].sel(model=self.models).fillna(0.0)
+
+    @property
+    def accuracy(self) -> str:
+        """The loss that ranks the forecasts. Only returns can judge one that runs from close to close."""
+        return _accuracy(self.study)
 
     @cached_property
-    def by_qlike(self) -> list[Rank]:
-        return compare(self.models, self.common["loss"].sel(metric="qlike").values)
+    def by_accuracy(self) -> list[Rank]:
+        return self.by_loss(self.accuracy)
+
+    def by_loss(self, metric: str) -> list[Rank]:
+        return compare(self.models, self.common["loss"].sel(metric=metric).values, self.horizon)
 
     def by_variance(self, exposure: float) -> list[Rank]:
         """The ranks on the realized variance of each model's portfolio at `exposure`."""
-        return compare(self.models, self.common["risk"].sel(exposure=exposure).values ** 2)
+        return compare(self.models, self.common["risk"].sel(exposure=exposure).values ** 2, self.horizon)
+
+    def by_volatility(self, exposure: float) -> list[Rank]:
+        """The ranks on the variance of the daily returns that each portfolio's holder had. These never overlap."""
+        returns = self.returns["portfolio_return"].sel(exposure=exposure).values
+        return compare(self.models, self.days_a_year * (returns - returns.mean(axis=1, keepdims=True)) ** 2)
+
+    def by_risk(self, exposure: float) -> list[Rank]:
+        """The ranks on the risk that the study is about."""
+        return self.by_volatility(exposure) if self.close_to_close and self.has_returns else self.by_variance(exposure)
+
+    def predictions(self, model: str, exposure: float) -> tuple[Floats, Floats, Calibrated]:
+        """A portfolio's daily returns before costs, and its raw and calibrated risk over the horizon, all (days,).
+
+        Predictions are NaN on the days that are not compared. Open to close nothing is calibrated: tails are normal.
+        """
+        place = {"model": model, "exposure": exposure}
+        indices = {name: self.forecasts.indexes[name].get_loc(label) for name, label in place.items()}
+
+        def series(name: str) -> Floats:
+            return np.asarray(self.forecasts.variables[name].isel(indices).values)
+
+        scale = np.where(self.days, np.sqrt(self.horizon / self.days_a_year), np.nan)
+        returns, volatility = series("portfolio_return") + series("cost"), scale * series("predicted_risk")
+        if not self.close_to_close:
+            return returns, volatility, normal_tails(volatility)
+        tails = series("value_at_risk"), series("expected_shortfall")
+        return returns, scale * series("raw_predicted_risk"), Calibrated(volatility, *tails)
+
+    def track_record(self, model: str, exposure: float) -> TrackRecord:
+        return track_record(*self.predictions(model, exposure), self.horizon)
 
 
 def evaluations(results: xr.Dataset) -> list[Evaluation]:
-    """One evaluation for each origin, the longest first. Loads no weights."""
+    """One evaluation for each origin, the longest first, at the first trade rate or budget. Loads no weights."""
     small = results.drop_dims("asset").compute()
+    trading = str(small["trading"].values[0]) if "trading" in small.dims else None
     found = []
     for entry in sorted(results.attrs["origins"], key=lambda entry: entry["origin"]):
-        forecasts = small.isel(day=small["day"].values >= np.datetime64(entry["first_day"]))
-        qlike, risk = forecasts["loss"].sel(metric="qlike").values, forecasts["risk"].values
-        models, days = common_ground(np.isfinite(qlike) & np.isfinite(risk).all(axis=-1))
-        found.append(Evaluation(int(entry["origin"]), forecasts, forecasts.isel(model=models, day=days)))
+        study = small.isel(day=small["day"].values >= np.datetime64(entry["first_day"]))
+        losses = np.isfinite(study["loss"].sel(metric=["qlike", _accuracy(study)]).values).all(axis=-1)
+        risks = np.isfinite(study["risk"].values).reshape(*losses.shape, -1).all(axis=-1)
+        models, days = common_ground(losses & risks)
+        found.append(
+            Evaluation(int(entry["origin"]), study, list(map(str, study["model"].values[models])), days, trading)
+        )
     return found
+
+
+def _accuracy(results: xr.Dataset) -> str:
+    return "log_likelihood" if "log_likelihood" in results.indexes["metric"] else "qlike"
 
 
 def common_ground(scored: Bools) -> tuple[Bools, Bools]:

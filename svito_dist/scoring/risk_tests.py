@@ -5,17 +5,62 @@ p-values allow for that.
 """
 
 import math
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 from scipy.special import chdtri, gammaln, xlogy
 
 from svito_dist.arrays import Bools, Floats
-from svito_dist.scoring.calibration import TAIL
+from svito_dist.scoring.calibration import TAIL, Calibrated, compound
 from svito_dist.scoring.significance import enough_days
 
 _DRAWS = 2000
 _DAILY_DEGREES = 6
+
+
+@dataclass(frozen=True)
+class TrackRecord:
+    """How one portfolio's predicted risk held, over the periods that have ended."""
+
+    periods: int
+    bias: float
+    bias_low: float
+    bias_high: float
+    raw_bias: float
+    breaches: int
+    expected_breaches: float
+    kupiec_pvalue: float
+    christoffersen_pvalue: float
+    #: The mean loss of the breaches over their expected shortfall.
+    shortfall_ratio: float
+
+    @property
+    def biased(self) -> bool:
+        return self.bias < self.bias_low or self.bias > self.bias_high
+
+
+def track_record(returns: Floats, raw: Floats, predicted: Calibrated, horizon: int) -> TrackRecord:
+    """From daily simple returns before costs, and each day's predictions for the period that it starts, all (days,).
+
+    `raw` is the volatility before calibration. A period is left out if its return or prediction is NaN.
+    """
+    outcomes = compound(returns, horizon)
+    known = np.isfinite(outcomes) & (predicted.volatility > 0)
+    outcomes, n_periods = outcomes[known], int(known.sum())
+    breached = outcomes < -predicted.value_at_risk[known]
+    shortfalls = -outcomes[breached] / predicted.expected_shortfall[known][breached]
+    return TrackRecord(
+        n_periods,
+        float(bias_statistic(outcomes, predicted.volatility[known])),
+        *bias_band(n_periods, horizon),
+        float(bias_statistic(outcomes, raw[known])),
+        int(breached.sum()),
+        TAIL * n_periods,
+        kupiec(breached, horizon),
+        christoffersen(breached, horizon),
+        float(shortfalls.mean()) if len(shortfalls) else math.nan,
+    )
 
 
 def bias_statistic(returns: Floats, volatility: Floats) -> Floats:

@@ -1,3 +1,5 @@
+import re
+
 import dask
 import dask.array as da
 import numpy as np
@@ -11,7 +13,7 @@ from svito_dist.results.schema import RECORDED
 from svito_dist.results.writer import ResultsWriter
 from svito_dist.scoring.summary import summarize
 from tests.report.browser import PageText, open_page
-from tests.scoring.synthetic import fail, make_results
+from tests.scoring.synthetic import close_to_close, fail, make_results, with_trading
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
 
@@ -36,7 +38,9 @@ def store(results, directory):
 
 
 def named_with_markup():
-    results = fail(make_results(models=MARKUP, assets=[*MARKUP, "=A1"]), MARKUP[2], [5], reason=MARKUP[0])
+    results = with_trading(close_to_close(make_results(models=MARKUP, assets=[*MARKUP, "=A1"])))
+    results = fail(results, MARKUP[2], [5], reason=MARKUP[0])
+    results.attrs |= {"model_summaries": dict(zip(MARKUP, MARKUP[::-1], strict=True)), "warnings": MARKUP}
     results["universe"][:3, 1] = 1
     results.attrs["suspected_splits"] = [{"day": "2024-01-05", "asset": MARKUP[1], "overnight": np.log(0.5)}]
     results.attrs["settings"]["target"] = MARKUP[0]
@@ -73,12 +77,42 @@ def test_the_page_shows_what_the_results_hold():
     assert "poor " + " ".join(f"{risk:.2%}" for risk in results["risk"].values[2].mean(axis=0)) in text
     assert text.index("A3 115.00%") < text.index("A2 -35.00%") < text.index("A0 20.00%")
     assert "poor raised 5 eigenvalues repaired 3 2024-01-16 to 2024-01-18" in text
-    assert "A7 22 0 2 not a member" in text
+    assert "A7 22 2 not a member" in text
+    assert "Left out at least once: 1 (too little history) and 1 (not a member)." in text
     assert "A6 2024-01-05 0.250" in text
     assert "2 calendar days have no data." in text
     assert "window expanding Not set target" in text
     assert "A0 90 40.0% spike (3)" in text
     assert "(2,1) -2.000e-06 0.000 0.300 0.020" in text
+
+
+def test_costs_are_mentioned_only_if_they_were_charged():
+    results = make_results(n_days=5, exposures=[2])
+    assert "after costs" in text_of(results)
+    assert "after costs" not in text_of(results.assign(cost=0 * results["cost"], equal_weight_cost=("day", [0.0] * 5)))
+
+
+def test_each_model_has_a_line_and_the_defaults_are_shown():
+    results = make_results(models=["ewma:decay=0.9", "mine", "theirs"], n_days=5, exposures=[2])
+    results.attrs |= {"model_summaries": {"mine": "My own."}, "left_out_models": {"dcc-nl": "It is too large."}}
+    text = text_of(results.assign_attrs(defaults={"days_a_year": 365, "origins": [125]}))
+    assert "ewma:decay=0.9 A mean of realized covariances" in text
+    assert "mine My own. theirs A model of your own. dcc-nl Left out: It is too large." in text
+    assert "Defaults applied: days-a-year 365; origins 125." in text
+
+
+def test_each_trading_rule_has_its_volatility_turnover_and_net_returns():
+    results = with_trading(close_to_close(make_results(exposures=[2])))
+    results["limits_first"][0, :3, :, 2] = 1
+    rule = results.isel(model=0, exposure=0, trading=2)
+    returns, turnover = rule["portfolio_return"].values, rule["turnover"].values.mean()
+    gross = 252 * (returns + rule["cost"].values).mean()
+    net = " ".join(f"{gross - 252 * cost * turnover:+.1%}" for cost in (0.0005, 0.002))
+    text = text_of(results)
+    assert "Volatility against turnover" in text
+    assert re.search(
+        re.escape(f"budget 0.05 {returns.std(ddof=1) * 252**0.5:.2%} {turnover:.1%} {net}") + r" \S+ 3 ", text
+    )
 
 
 def without_returns(results):
@@ -98,8 +132,22 @@ def without_returns(results):
         (fail(make_results(models=["only"], later_origins=[150]), "only", slice(50, None)), "leaves out 10 days"),
         (without_returns(make_results(n_days=5)), "The cube holds no returns"),
         (make_results(n_days=5).assign_attrs(has_overnight=False), "there is no close-to-close figure"),
+        (close_to_close(make_results(n_days=5), horizon=5), "There is only one day"),
+        (close_to_close(make_results(n_days=8), horizon=5), "too few days to test"),
+        (with_trading(without_returns(make_results(n_days=5))), "Mean risk against turnover"),
     ],
-    ids=["one model", "one day", "always fails", "all fail", "empty origin", "no returns", "no overnight"],
+    ids=[
+        "one model",
+        "one day",
+        "always fails",
+        "all fail",
+        "empty origin",
+        "no returns",
+        "no overnight",
+        "one week",
+        "four weeks",
+        "rules",
+    ],
 )
 def test_thin_results_say_what_they_lack(results, expected):
     text = text_of(results)
@@ -138,5 +186,5 @@ def test_a_browser_draws_every_chart_offline_and_in_silence(tmp_path):
     (tmp_path / "report.html").write_text(page, encoding="utf-8")
     loaded = open_page(tmp_path / "report.html")
     assert loaded.console == []
-    assert loaded.charts_drawn == page.count('<div class="plot">') == 10
+    assert loaded.charts_drawn == page.count('<div class="plot">') == 15
     assert "img" not in PageText(loaded.dom).tags

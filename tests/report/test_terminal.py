@@ -3,7 +3,7 @@ import io
 from rich.cells import cell_len
 
 from svito_dist.report.terminal import print_summary
-from tests.scoring.synthetic import fail, make_results
+from tests.scoring.synthetic import close_to_close, fail, make_results, with_trading
 
 
 def test_figures_and_names_are_whole_within_80_columns(capsys):
@@ -30,6 +30,18 @@ def test_names_cannot_command_or_crash_the_terminal(monkeypatch):
     assert "\x1b" not in printed
     assert r"a\x1b[2Jb" in printed
     assert r"mod\xe8le" in printed
+
+
+def test_close_to_close_the_holder_comes_first_and_every_rule_has_a_row(capsys):
+    results = with_trading(close_to_close(make_results(models=["nonlinear-shrinkage", "hybrid"]), horizon=5))
+    print_summary(results)
+    printed = capsys.readouterr().out
+    assert printed.lstrip().startswith("A holder saw")
+    assert max(map(cell_len, printed.splitlines())) <= 80
+    volatility = results["portfolio_return"].values[1, :, 2].std(axis=0, ddof=1) * 252**0.5
+    words = " ".join(printed.split())
+    assert f"hybrid {volatility[0]:.2%} 11.11%" in words
+    assert f"hybrid rate 0.2 {volatility[1]:.2%}" in words
 
 
 def test_nothing_scored(capsys):

@@ -4,7 +4,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-METRICS = ["spectral", "frobenius", "max", "qlike"]
+from svito_dist.results.schema import METRICS
+from svito_dist.scoring.calibration import normal_tails
+
 FIRST_ORIGIN = 100
 
 
@@ -55,7 +57,7 @@ def make_results(models=("good", "close", "poor"), n_days=60, exposures=(1.0, 1.
         "day": days,
         "exposure": np.array(exposures, dtype=float),
         "asset": np.array(assets, dtype=object),
-        "metric": np.array(METRICS, dtype=object),
+        "metric": np.array(METRICS[:4], dtype=object),
     }
     origins = [FIRST_ORIGIN, *later_origins]
     attrs = {
@@ -91,6 +93,35 @@ def make_results(models=("good", "close", "poor"), n_days=60, exposures=(1.0, 1.
         },
     }
     return xr.Dataset(variables, coordinates, attrs)
+
+
+def close_to_close(results, horizon=1, days_a_year=252):
+    """Returns have a daily volatility of 0.7%, which every model predicts once calibrated, and half of it before."""
+    likelihood = results["loss"].sel(metric=["qlike"]).assign_coords(metric=["log_likelihood"]) + 1.8
+    loss = xr.concat([results["loss"], likelihood], "metric")
+    results = results.drop_dims("metric").assign(loss=loss).copy(deep=True)
+    ones, tails = xr.ones_like(results["risk"]), normal_tails(0.007 * np.sqrt(horizon))
+    results["predicted_risk"] = 0.007 * np.sqrt(days_a_year) * ones
+    results["raw_predicted_risk"] = results["predicted_risk"] / 2
+    results["value_at_risk"], results["expected_shortfall"] = (
+        tails.value_at_risk * ones,
+        tails.expected_shortfall * ones,
+    )
+    for name in ("risk", "loss", "equal_weight_risk"):
+        results[name][{"day": slice(max(0, results.sizes["day"] - horizon + 1), None)}] = np.nan
+    return results.assign_attrs(period="close-to-close", horizon=horizon, days_a_year=days_a_year)
+
+
+def with_trading(results, rules=("rate 1", "rate 0.2", "budget 0.05")):
+    """Each later rule trades half as much, and its returns are 2% larger."""
+    steps = xr.DataArray(np.arange(len(rules)), {"trading": np.array(rules, dtype=object)})
+    factors = {"turnover": 0.5**steps, "cost": 0.5**steps, "portfolio_return": 1.02**steps}
+    traded = {
+        name: (variable * factors.get(name, steps**0)).transpose("model", "day", "exposure", "trading", ...)
+        for name, variable in results.data_vars.items()
+        if "exposure" in variable.dims
+    }
+    return results.assign(traded).assign(limits_first=xr.zeros_like(traded["risk"], dtype=np.int8))
 
 
 def fail(results, model, days, reason="the fit did not converge"):

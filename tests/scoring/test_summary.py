@@ -5,8 +5,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from svito_dist.scoring.risk_tests import bias_band, kupiec
+from svito_dist.scoring.significance import diebold_mariano
 from svito_dist.scoring.summary import COLUMNS, summarize, summary_csv
-from tests.scoring.synthetic import fail, make_results
+from tests.scoring.synthetic import close_to_close, fail, make_results, with_trading
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -41,6 +43,42 @@ def test_return_figures_worked_out():
     assert value(summary, "good", "annual_return", 2.0) == pytest.approx(252 * 0.05 / 3)
     assert value(summary, "good", "close_to_close_volatility", 2.0) == pytest.approx(np.sqrt(252 * 31 / 1200))
     assert value(summary, "equal-weight", "max_drawdown", 1.0) == pytest.approx(1 - 0.8 * 0.9)
+
+
+@pytest.mark.parametrize("horizon", [1, 5])
+def test_predicted_risk_is_tested_on_whole_periods_before_costs(horizon):
+    results = close_to_close(make_results(n_days=120, exposures=[2]), horizon, days_a_year=365)
+    results["portfolio_return"] *= 1.6
+    summary, poor = summarize(results), results.sel(model="poor", exposure=2)
+    daily = (poor["portfolio_return"] + poor["cost"]).values
+    periods = np.array([np.prod(1 + daily[day : day + horizon]) - 1 for day in range(121 - horizon)])
+    breached = periods < -poor["value_at_risk"].values[0]
+    bias = np.sqrt(np.mean(periods**2) / horizon) / 0.007
+    expected = {
+        "periods": len(periods),
+        "bias": bias,
+        "raw_bias": 2 * bias,
+        "bias_high": bias_band(len(periods), horizon)[1],
+        "breaches": breached.sum(),
+        "kupiec_pvalue": kupiec(breached, horizon),
+        "shortfall_ratio": -periods[breached].mean() / poor["expected_shortfall"].values[0],
+        "close_to_close_volatility": np.sqrt(365) * poor["portfolio_return"].values.std(ddof=1),
+        "annual_cost_at_20bp": 365 * 0.002 * poor["turnover"].values.mean(),
+        "annual_return_at_20bp": 365 * (daily - 0.002 * poor["turnover"].values).mean(),
+    }
+    assert {name: value(summary, "poor", name, 2.0) for name in expected} == pytest.approx(expected)
+    likelihood = results["loss"].sel(metric="log_likelihood").dropna("day")
+    worse, best = likelihood.sortby(-likelihood.mean("day")).values[1:]
+    found = summary[summary.metric == "log_likelihood_dm_pvalue"].value.max()
+    assert found == pytest.approx(diebold_mariano(worse, best, horizon).p_value)
+
+
+def test_each_trading_rule_has_the_rows_of_a_study_of_its_own():
+    results = with_trading(close_to_close(make_results(exposures=[2])))
+    summary = summarize(results)
+    assert not summary.duplicated(["model", "origin", "exposure", "trading", "metric"]).any()
+    rows = summary[summary.trading.isna() | (summary.trading == "rate 0.2")].drop(columns="trading")
+    pd.testing.assert_frame_equal(rows.reset_index(drop=True), summarize(results.sel(trading="rate 0.2", drop=True)))
 
 
 def test_a_loss_on_a_day_that_another_model_failed_is_still_a_drawdown():
