@@ -77,7 +77,7 @@ def read_weights(
     values, unit = _fractions(table, amounts, book_value, titled=asset is not None)
     days = table.dates(date) if date is not None else np.full(len(values), "NaT", dtype="M8[D]")
     if asset is None:
-        held = np.isfinite(values).any(axis=1)
+        held = np.asarray(np.isfinite(values).any(axis=1))
         rows, columns = np.nonzero(np.broadcast_to(held[:, None], values.shape))
         names, values = [table.names[amounts[column]] for column in columns], np.nan_to_num(values[held]).ravel()
     else:

@@ -82,6 +82,7 @@ def line_plot(
         if line.labels is not None:
             source.data["label"] = line.labels.tolist()
         style: dict[str, Any] = {"source": source, "name": line.name, "color": line.colour}
+        mark: Any = None
         if line.joined:
             mark = plot.line("x", "y", line_width=1.8, line_dash="dashed" if line.dashed else "solid", **style)
         if markers or len(line.x) == 1 or not line.joined:

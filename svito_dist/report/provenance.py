@@ -13,7 +13,7 @@ from svito_dist.report.blocks import Block, Cell, Paragraph, Section, Table
 from svito_dist.version import __version__
 
 _LIBRARIES = ("numpy", "scipy", "cvxpy", "xarray", "zarr", "dask", "bokeh")
-_BOOKKEEPING = {"svito_store", "complete", "made_from", "settings", "notes"}
+_BOOKKEEPING = {"svito_store", "complete", "made_from", "settings", "notes", "warnings"}
 """Attributes of a cube that say nothing to a reader, or that the page shows in another place."""
 _MAX_ITEMS = 40
 _MAX_LENGTH = 2000

@@ -14,6 +14,8 @@ _NOTES = 12
 
 def quality_section(attrs: Mapping[str, Any], guessed: pd.DataFrame) -> Section:
     blocks = _coverage(attrs["quality"])
+    said = attrs.get("warnings", ())
+    blocks += [Paragraph(text, tone="warn") for text in attrs["cube_attrs"].get("warnings", ()) if text not in said]
     if notes := attrs["cube_attrs"].get("notes"):
         blocks += [Heading("Noted when the cube was made"), *(Paragraph(note) for note in notes[:_NOTES])]
         if len(notes) > _NOTES:

@@ -16,7 +16,8 @@ def guessed_returns(results: xr.Dataset, scores: Evaluation) -> pd.DataFrame:
     """A row for each suspected split, with the `model` that held most of it at the headline exposure, its `weight`, and
     the `effect` on that day's return had the move been real. The largest effect comes first; NaN is not looked up.
     """
-    splits = pd.DataFrame(results.attrs["suspected_splits"], columns=["day", "asset", "overnight"])
+    left_out = [split for split in results.attrs["suspected_splits"] if split.get("kind") != "jump"]
+    splits = pd.DataFrame(left_out, columns=["day", "asset", "overnight"])
     splits = splits.assign(model="", weight=np.nan).sort_values("day", ascending=False, ignore_index=True)
     place = {"model": scores.models, "exposure": scores.headline_exposure}
     place |= {"trading": scores.trading} if scores.trading else {}

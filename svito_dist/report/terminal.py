@@ -68,7 +68,7 @@ def _lines(results: xr.Dataset) -> Iterator[str]:
     for scores in found[:_MAX_ORIGINS]:
         if scores.models:
             yield ""
-            yield from wrapped(f"{origin_label(scores)}, {scores.period}, with {portfolio_phrase(scores)}")
+            yield from wrapped(f"{origin_label(scores)}, with {portfolio_phrase(scores)}")
             yield from _table(scores, _HOLDER if scores.close_to_close else _OPEN_TO_CLOSE)
     if len(found) > _MAX_ORIGINS:
         yield "Later origins are in summary.csv."

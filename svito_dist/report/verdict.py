@@ -81,9 +81,10 @@ def _headline(scores: Evaluation, figures: pd.DataFrame) -> Paragraph:
             sentences.append(f"Its {scores.horizon}-day returns ran at {figure['horizon_volatility']:.2%} a year.")
         bound = "its 99% value at risk" if scores.close_to_close else "the normal 99% bound of that prediction"
         returns = scores.returns["portfolio_return"].sel(model=model, exposure=scores.headline_exposure)
+        worst = day_label(returns["day"].values[returns.values.argmin()])
         sentences += [
             breach_sentence(scores.track_record(model, scores.headline_exposure), scores.horizon, bound),
-            f"The worst day was {figure['worst_day']:+.2%}, on {day_label(returns.idxmin().values[()])}.",
+            f"The worst day was {figure['worst_day']:+.2%}, on {worst}.",
         ]
     costs = [f"{figure[f'annual_cost_at_{points}bp']:.1%} a year at {points} bp" for points in BASIS_POINTS]
     sentences.append(f"It traded {figure['turnover']:.1%} of its value a day, which would cost {listed(costs)}.")

@@ -32,7 +32,7 @@ class Outcome:
         flat, diagonal = lower.reshape(-1), lower.diagonal()
         return (
             spectral_norm(lambda vectors: times(lower, vectors), len(lower)),
-            np.sqrt(2 * (flat @ flat) - diagonal @ diagonal),
+            float(np.sqrt(2 * (flat @ flat) - diagonal @ diagonal)),
             abs(flat[blas.idamax(flat)]),
         )
 

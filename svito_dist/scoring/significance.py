@@ -113,7 +113,7 @@ def _eliminate(losses: Floats, horizon: int) -> Floats:
     n_models, n_days = differences.shape
     n_components = min(_n_components(difference, horizon) for difference in differences[1:])
     observed = dct(differences, norm="ortho").T
-    root = np.linalg.qr(observed[1:], mode="r") / math.sqrt(n_days)
+    root = np.asarray(np.linalg.qr(observed[1:], mode="r")) / math.sqrt(n_days)
     draws = np.random.default_rng(0).standard_normal((_DRAWS, n_components + 1, len(root))) @ root
     statistics, null = _pairwise(observed[: n_components + 1]), _pairwise(draws)
     left, dropped, ranges = list(range(n_models)), [], []
