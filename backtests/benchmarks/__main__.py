@@ -13,6 +13,8 @@ BENCHMARKS = {
     "cube": "cube:run",
     "solver": "solver:run",
     "origin": "origin:run",
+    "frontier": "portfolios:frontier",
+    "budget": "portfolios:budget",
     "scale": "scale:study",
     "dense": "scale:dense_cube",
     "days": "growth:in_days",
