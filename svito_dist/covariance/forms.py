@@ -17,6 +17,9 @@ from svito_dist.errors import NumericalError
 #: Given some assets, the solve with their rows and columns alone, or None if those are singular.
 SubsetSolver = Callable[[Ints], Operator | None]
 
+# Up to this many assets, or as many as there are factors, a dense solve is quicker than Woodbury's.
+_FEW_ASSETS = 16
+
 
 @dataclass(frozen=True, eq=False)
 class Covariance(ABC):
@@ -181,11 +184,7 @@ class DenseCovariance(Covariance):
         )
 
     def subset_solver(self) -> SubsetSolver:
-        def solver(assets: Ints) -> Operator | None:
-            lower, failed = lapack.dpotrf(submatrix(self.whole, assets).T, lower=True, clean=False, overwrite_a=True)
-            return None if failed else lambda vectors: lapack.dpotrs(lower, vectors, lower=True)[0]
-
-        return solver
+        return lambda assets: _cholesky_solver(submatrix(self.whole, assets))
 
     def to_arrays(self) -> dict[str, np.ndarray]:
         residual = {} if self.structured is None else self.structured.to_arrays()
@@ -276,10 +275,13 @@ class FactorCovariance(Covariance):
         return replace(self, factor_covariance=factor * self.factor_covariance, structured=residual)
 
     def subset_solver(self) -> SubsetSolver:
-        if not self.structured.linked.any():
-            return _DiagonalSolver(self.root, self.structured.variances)
+        diagonal = None if self.structured.linked.any() else _DiagonalSolver(self.root, self.structured.variances)
 
         def solver(assets: Ints) -> Operator | None:
+            if len(assets) <= max(_FEW_ASSETS, self.root.shape[1]):
+                return _cholesky_solver(self.rows(assets, assets))
+            if diagonal is not None:
+                return diagonal(assets)
             part = self.subset(assets)
             return None if part.residual_factors is None else part.solve
 
@@ -330,6 +332,12 @@ class _DiagonalSolver:
             return by_row(scale, vectors) * (scaled - whitened @ _solve(factor, whitened.T @ scaled))
 
         return solve
+
+
+def _cholesky_solver(matrix: Floats) -> Operator | None:
+    """Overwrites the matrix."""
+    lower, failed = lapack.dpotrf(matrix.T, lower=True, clean=False, overwrite_a=True)
+    return None if failed else lambda vectors: lapack.dpotrs(lower, vectors, lower=True)[0]
 
 
 def _dot(left: Floats, right: Floats) -> Floats:

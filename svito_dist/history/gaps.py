@@ -10,10 +10,13 @@ factor matrix and D_k the noise variances, the completed day is
 It is positive semi-definite when G_k is, leaves observed entries alone, and is never formed.
 """
 
+from dataclasses import dataclass
+from functools import cached_property
+
 import numpy as np
 
-from svito_dist.arrays import Bools, Floats
-from svito_dist.covariance.linalg import Operator, leading_eigenpairs, times
+from svito_dist.arrays import Bools, Floats, Ints
+from svito_dist.covariance.linalg import Operator, by_row, leading_eigenpairs
 from svito_dist.history.moments import WindowMoments
 from svito_dist.history.running_sums import inverse_deviations
 
@@ -24,29 +27,47 @@ _PRIOR = 0.05
 _MIN_NOISE_SHARE = 0.01
 
 
-class Gaps:
-    """The terms that complete `observed`. `mean` is its plain mean, with the zeros left in."""
+@dataclass(frozen=True)
+class Border:
+    """The symmetric matrix E + E', where E has `rows` at `assets` and zeros elsewhere."""
 
-    def __init__(self, observed: WindowMoments, mean: Floats) -> None:
+    assets: Ints
+    rows: Floats
+
+    def times(self, vectors: Floats) -> Floats:
+        result = self.rows.T @ vectors[self.assets]
+        result[self.assets] += self.rows @ vectors
+        return result
+
+    def add_to(self, block: Floats, members: Ints) -> None:
+        """Add its rows and columns at the sorted `members`, in place."""
+        _, own, places = np.intersect1d(self.assets, members, assume_unique=True, return_indices=True)
+        rows = self.rows[own].take(members, axis=1)
+        block[places] += rows
+        block[:, places] += rows.T
+
+
+class Gaps:
+    """The terms that complete `observed`."""
+
+    def __init__(self, observed: WindowMoments) -> None:
         traded = observed.traded
         self.assets = np.flatnonzero(~traded.all(axis=0))
         self._missing = (~traded[:, self.assets]).astype(float)  # (days, gap assets)
 
-        usual, directions, portfolios = _factors(observed, mean)
+        usual, directions, portfolios = _factors(observed)
         count = len(usual)
         seen = (traded @ _outer_rows(directions, directions)).reshape(-1, count, count)
         mixing = np.linalg.inv((1 - _PRIOR) * seen + _PRIOR * np.eye(count))
-        cross, second = observed.powers(portfolios, 2)
-        self._cross = mixing @ cross  # C_k', as (days, factors, assets)
-        self._second = mixing @ second  # (G_k C_k)'
+        # C_k' and (G_k C_k)', each as (factors, assets).
+        self._powers = observed.powers(portfolios, mixing)
+        self._cross = self._powers[:, :count].copy()
         measured = self._cross @ portfolios @ mixing
         unseen = np.eye(count) - mixing @ seen
         self._factor = measured + (unseen * usual) @ unseen.transpose(0, 2, 1)  # Psi_k
         self._traded, self._mixing, self._portfolios = traded, mixing, portfolios
 
         self._loadings, self._noise = self._regress(observed, measured)
-        self._half = self._cross.copy()  # U_k'
-        self._half[:, :, self.assets] += self._factor @ self._missing_loadings() / 2
 
     def variances(self, observed: Floats) -> Floats:
         explained = self._factor.reshape(len(observed), -1) @ _outer_rows(self._loadings, self._loadings).T
@@ -67,8 +88,8 @@ class Gaps:
         result[self.assets] = self._filled(observed).mean(axis=0) * self._noise
         return result
 
-    def complete_mean(self, mean: Floats, weights: Floats, scales: Floats | None) -> None:
-        """Complete sum_k weights_k S_k G_k S_k in place, where S_k = diag(scales[k])."""
+    def border(self, weights: Floats, scales: Floats | None = None) -> Border:
+        """What completes sum_k weights_k S_k G_k S_k, where S_k = diag(scales[k])."""
         days = np.flatnonzero(self._missing.any(axis=1) & (weights != 0))
         left, weighted = self._half[days], self._missing[days] * weights[days, None]
         noise = weighted
@@ -76,16 +97,22 @@ class Gaps:
             left *= scales[days, None, :]
             own = scales[days][:, self.assets]
             weighted, noise = weighted * own, weighted * own**2
-        right = weighted[:, None, :] * self._loadings.T
-        update = right.reshape(-1, len(self.assets)).T @ left.reshape(-1, len(mean))
-        mean[self.assets] += update
-        mean[:, self.assets] += update.T
-        mean[self.assets, self.assets] += noise.sum(axis=0) * self._noise
+        rows = _over_days(weighted[:, None, :] * self._loadings.T, left)
+        rows[np.arange(len(self.assets)), self.assets] += noise.sum(axis=0) * self._noise / 2
+        return Border(self.assets, rows)
+
+    @cached_property
+    def mean_border(self) -> Border:
+        """`border` of equal weights. The sum of squares needs the same products."""
+        rows = self._sums[0].copy()
+        rows[:, self.assets] += self._sums[1] / 2 + np.diag(self._missing.sum(axis=0) * self._noise / 2)
+        return Border(self.assets, rows / len(self._missing))
 
     def complete_projection(self, projected: Floats, portfolios: Floats) -> None:
         """Complete P' G_k P in place."""
         held = portfolios[self.assets]
-        mixed = (self._half @ portfolios).transpose(0, 2, 1) @ self._exposures(held)
+        exposures = self._exposures(held)
+        mixed = (self._cross @ portfolios + self._factor @ exposures / 2).transpose(0, 2, 1) @ exposures
         noise = self._missing @ _outer_rows(held * self._noise[:, None], held)
         projected += mixed + mixed.transpose(0, 2, 1) + noise.reshape(projected.shape)
 
@@ -101,27 +128,35 @@ class Gaps:
 
         With N_k = B_k'B_k, that is C_k N_k C_k' plus terms that touch only the rows and columns of gap assets.
         """
-        size = self._cross.shape[2]
-        days = np.flatnonzero(self._missing.any(axis=1))
-        cross, factor, loadings = self._cross[days], self._factor[days], self._missing_loadings()[days]
+        cross, factor, loadings = self._cross, self._factor, self._missing_loadings()
         overlap = loadings @ loadings.transpose(0, 2, 1)
-        side = self._second[days] + factor @ overlap @ cross
+        side = (
+            np.concatenate([factor @ overlap, np.broadcast_to(np.eye(factor.shape[1]), factor.shape)], 2) @ self._powers
+        )
         side[:, :, self.assets] += (cross @ cross.transpose(0, 2, 1) + factor @ overlap @ factor) @ loadings / 2
-        flat_loadings = loadings.reshape(-1, len(self.assets))
-        edge = flat_loadings.T @ side.reshape(-1, size)
-        flat_cross = cross.reshape(-1, size)
-        with_noise = flat_loadings.T @ flat_cross
-        with_noise[:, self.assets] += flat_loadings.T @ (factor @ loadings).reshape(flat_loadings.shape)
-        edge += self._noise[:, None] * with_noise
-        edge[np.arange(len(self.assets)), self.assets] += self._missing.sum(axis=0) * self._noise**2 / 2
+        rows = _over_days(loadings, side) + self._noise[:, None] * self._sums[0]
+        own_noise = np.diag(self._missing.sum(axis=0) * self._noise / 2)
+        rows[:, self.assets] += self._noise[:, None] * (self._sums[1] + own_noise)
+        border, flat_cross = Border(self.assets, rows), cross.reshape(-1, cross.shape[2])
 
         def apply(vectors: Floats) -> Floats:
             inner = overlap @ (flat_cross @ vectors).reshape(*overlap.shape[:2], -1)
-            result = flat_cross.T @ inner.reshape(-1, *vectors.shape[1:]) + edge.T @ vectors[self.assets]
-            result[self.assets] += edge @ vectors
-            return np.asarray(result)
+            return np.asarray(flat_cross.T @ inner.reshape(-1, *vectors.shape[1:]) + border.times(vectors))
 
         return apply
+
+    @cached_property
+    def _half(self) -> Floats:
+        """U_k', as (days, factors, assets)."""
+        half = self._cross.copy()
+        half[:, :, self.assets] += self._factor @ self._missing_loadings() / 2
+        return half
+
+    @cached_property
+    def _sums(self) -> tuple[Floats, Floats]:
+        """The sums over days of B_k C_k' and of B_k Psi_k B_k', in the rows of the gap assets."""
+        loadings = self._missing_loadings()
+        return _over_days(loadings, self._cross), _over_days(loadings, self._factor @ loadings)
 
     def _filled(self, returns: Floats) -> Bools:
         return np.asarray((self._missing > 0) & np.isnan(returns[:, self.assets]))
@@ -150,19 +185,23 @@ class Gaps:
         return loadings, noise / np.maximum(present.sum(axis=0), 1)
 
 
-def _factors(observed: WindowMoments, mean: Floats) -> tuple[Floats, Floats, Floats]:
+def _factors(observed: WindowMoments) -> tuple[Floats, Floats, Floats]:
     """Variances, unit directions and portfolios of the leading correlation factors of the best-covered assets."""
     coverage = observed.traded.mean(axis=0)
     reference = coverage >= _NEARLY_ALL_DAYS * np.quantile(coverage, 0.75)
     scale = reference * inverse_deviations(observed.variances.mean(axis=0))
 
     def correlation(vectors: Floats) -> Floats:
-        column = scale.reshape(-1, *[1] * (vectors.ndim - 1))
-        return column * times(mean, column * vectors)
+        return by_row(scale, vectors) * observed.mean_times(by_row(scale, vectors) * vectors)
 
     count = int(np.clip(reference.sum() // 5, 1, _FACTORS))
-    values, directions = leading_eigenpairs(correlation, len(mean), count)
+    values, directions = leading_eigenpairs(correlation, len(scale), count)
     return np.maximum(values, 0), directions, directions * (scale * np.sqrt(coverage))[:, None]
+
+
+def _over_days(left: Floats, right: Floats) -> Floats:
+    """The sum over days of left_k' right_k."""
+    return left.reshape(-1, left.shape[2]).T @ right.reshape(-1, right.shape[2])
 
 
 def _outer_rows(left: Floats, right: Floats) -> Floats:

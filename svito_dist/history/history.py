@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from svito_dist.arrays import Bools, Floats, Ints
-from svito_dist.covariance.linalg import leading_eigenpairs, times
+from svito_dist.covariance.linalg import leading_eigenpairs
 from svito_dist.errors import DataError
 from svito_dist.history.day import NO_NIGHTS, Period
 from svito_dist.history.gaps import Gaps
@@ -118,15 +118,21 @@ class History:
         if self._gaps:
             weights = np.sum([share * self.observed.day_weights(span) for span, share in shares.items()], axis=0)
             scales = inverse_deviations(self.variances) if scale == "correlation" else None
-            self._gaps.complete_mean(total, weights, scales)
+            self._gaps.border(weights, scales).add_to(total, np.arange(self.n_assets))
         return total
+
+    def mean_block(self, assets: Ints) -> Floats:
+        """A new matrix: the rows and columns of `mean()` at these increasing positions, without forming the rest."""
+        block = self.observed.mean_block(assets)
+        if self._gaps:
+            self._gaps.mean_border.add_to(block, assets)
+        return block
 
     def mean_eigenpairs(self, count: int) -> tuple[Floats, Floats]:
         """The leading eigenvalues and (assets, count) eigenvectors of `mean()`."""
 
         def compute() -> tuple[Floats, Floats]:
-            mean = self.mean()
-            values, vectors = leading_eigenpairs(lambda columns: times(mean, columns), self.n_assets, count)
+            values, vectors = leading_eigenpairs(self._mean_times, self.n_assets, count)
             return _frozen(values), _frozen(vectors)
 
         return self.shared(("mean eigenpairs", count), compute)
@@ -135,11 +141,11 @@ class History:
         """The leading eigenvalues and eigenvectors of the paper's S_n = sum_k (G_k - mean)^2 / (n p)."""
 
         def compute() -> tuple[Floats, Floats]:
-            mean, squares = self.mean(), self.observed.sum_of_squares()
+            squares = self.observed.sum_of_squares()
             extra = self._gaps.extra_squares() if self._gaps else np.zeros_like
 
             def apply(vectors: Floats) -> Floats:
-                return (squares(vectors) + extra(vectors)) / self.n_days - times(mean, times(mean, vectors))
+                return (squares(vectors) + extra(vectors)) / self.n_days - self._mean_times(self._mean_times(vectors))
 
             values, vectors = leading_eigenpairs(apply, self.n_assets, count)
             return _frozen(values / self.n_assets), _frozen(vectors)
@@ -179,14 +185,16 @@ class History:
         observed = self.observed
         return [observed.buffer.spectrum(index) for index in range(observed.start, observed.stop)]
 
+    def _mean_times(self, vectors: Floats) -> Floats:
+        product = self.observed.mean_times(vectors)
+        return product + self._gaps.mean_border.times(vectors) if self._gaps else product
+
     def _filled(self, returns: Floats) -> Floats:
         return _frozen(np.nan_to_num(self._gaps.returns(returns) if self._gaps else returns))
 
     @cached_property
     def _gaps(self) -> Gaps | None:
-        if self.traded.all():
-            return None
-        return Gaps(self.observed, self.observed.mixture({(self.n_days, 1.0): 1.0}, "covariance"))
+        return None if self.traded.all() else Gaps(self.observed)
 
 
 def _frozen(array: np.ndarray) -> np.ndarray:

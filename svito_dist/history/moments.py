@@ -8,7 +8,7 @@ import numpy as np
 from svito_dist.arrays import Bools, Floats, Ints
 from svito_dist.covariance.linalg import Operator, add_scaled, mirror, submatrix, times
 from svito_dist.history.day_buffer import DayBuffer, Slab
-from svito_dist.history.running_sums import MatrixSum, Scale, SquareSum
+from svito_dist.history.running_sums import Grams, MatrixSum, Scale, SquareSum
 
 MONTH = 22
 Span = tuple[int, float]  # the last so many days, and the decay of their weights
@@ -21,6 +21,7 @@ class Sums:
         self.buffer = buffer
         self._matrices: dict[tuple[bool, int | None, float, Scale], MatrixSum] = {}
         self._squares: dict[bool, SquareSum] = {}
+        self.grams = Grams()
 
     def matrices(self, nights: bool, days: int | None, decay: float, scale: Scale) -> MatrixSum:
         if (key := (nights, days, decay, scale)) not in self._matrices:
@@ -109,17 +110,24 @@ class WindowMoments:
     def mixture(self, shares: dict[Span, float], scale: Scale) -> Floats:
         """A new full matrix: the sum over spans of share x weighted mean."""
         total: Floats | None = None
-        for (days, decay), share in shares.items():
-            start = max(self.start, self.stop - days)
-            running = self._sums.matrices(self.nights, None if start == self.start else days, decay, scale)
-            lower = running.over(start, self.stop, self.assets)
-            weight = share * self.day_weights((days, decay))[-1] * (self._night_scale if scale == "covariance" else 1)
+        for span, share in shares.items():
+            lower, weight = self._running_mean(span, scale)
             if total is None:
-                total = lower * weight
+                total = lower * (share * weight)
             else:
-                add_scaled(total, weight, lower)
+                add_scaled(total, share * weight, lower)
         assert total is not None
         return mirror(total if len(self.assets) == self._width else submatrix(total, self.assets))
+
+    def mean_times(self, vectors: Floats) -> Floats:
+        """The window's mean times a vector or columns."""
+        lower, weight = self._mean
+        return times(lower, self._widen(vectors))[self.assets] * weight
+
+    def mean_block(self, assets: Ints) -> Floats:
+        """The window's mean for some assets, in increasing order."""
+        lower, weight = self._mean
+        return mirror(submatrix(lower, self.assets[assets])) * weight
 
     def sum_of_squares(self) -> Operator:
         """Multiplication by sum_k G_k^2."""
@@ -128,11 +136,11 @@ class WindowMoments:
 
     def project(self, portfolios: Floats) -> Floats:
         """P' G_k P, as (days, portfolios, portfolios)."""
-        wide = self._widen(portfolios)
+        wide = self._widen(portfolios).T.copy()
         parts = []
         for slab in self.slabs():
             scores = _scores(slab, wide)
-            parts.append((scores * slab.signs[:, :, None]).transpose(0, 2, 1) @ scores)
+            parts.append((scores * slab.signs[:, None, :]) @ scores.transpose(0, 2, 1))
         return np.concatenate(parts)
 
     def times(self, vectors: Floats, scales: Floats) -> Floats:
@@ -147,21 +155,28 @@ class WindowMoments:
 
     def products(self, portfolios: Floats, days: int | None = None) -> Floats:
         """P' G_k of the last `days` days, as (days, portfolios, assets)."""
-        return np.asarray(self.powers(portfolios, 1, days)[0])
-
-    def powers(self, portfolios: Floats, highest: int, days: int | None = None) -> Floats:
-        """P' G_k, P' G_k^2 and so on, as (highest, days, portfolios, assets), from one pass over the roots."""
-        wide = self._widen(portfolios)
-        start = self._start_of_last(days)
-        result = np.empty((highest, self.stop - start, portfolios.shape[1], len(self.assets)))
-        member = self._widen(np.ones(len(self.assets)))
+        wide, start = self._widen(portfolios).T.copy(), self._start_of_last(days)
+        result = np.empty((self.stop - start, len(wide), len(self.assets)))
         for slab in self.slabs(days):
-            scores = _scores(slab, wide).transpose(0, 2, 1)
-            for power in range(highest):
-                product = (scores * slab.signs[:, None, :]) @ slab.roots
-                result[power, slab.first - start : slab.stop - start] = self._narrow(product)
-                if power + 1 < highest:
-                    scores = (product * member) @ slab.roots.transpose(0, 2, 1)
+            product = (_scores(slab, wide) * slab.signs[:, None, :]) @ slab.roots
+            result[slab.first - start : slab.stop - start] = self._narrow(product)
+        return result
+
+    def powers(self, portfolios: Floats, mixing: Floats) -> Floats:
+        """(days, 2 portfolios, assets): M_k P' G_k above M_k P' G_k^2, for M_k = mixing[k], in one pass."""
+        wide, inner = self._widen(portfolios).T.copy(), self._widen(np.ones(len(self.assets))) > 0
+        result = np.empty((self.stop - self.start, 2 * len(wide), len(self.assets)))
+        grams = self._sums.grams
+        grams.forget_before(self.start)
+        for slab in self.slabs():
+            days, signs = slice(slab.first - self.start, slab.stop - self.start), slab.signs[:, None, :]
+            first = mixing[days] @ _scores(slab, wide) * signs
+            if grams.worth_keeping(slab.roots[0]):
+                second = first @ np.array([grams.of(*day, inner) for day in enumerate(slab.roots, slab.first)])
+            else:
+                second = (first @ slab.roots * inner) @ slab.roots.transpose(0, 2, 1)
+            both = np.concatenate([first, second * signs], axis=1) @ slab.roots
+            both.take(self.assets, axis=2, out=result[days], mode="clip")
         return result
 
     def blocks(self, assets: Ints, days: int) -> Floats:
@@ -181,6 +196,18 @@ class WindowMoments:
         """The last `days` days at the buffer's width. A day's matrix is `root.T @ diag(signs) @ root`."""
         for slab in self.buffer.slabs(self._start_of_last(days), self.stop, self.nights):
             yield Slab(slab.first, slab.roots, slab.signs * self._night_scale)
+
+    @cached_property
+    def _mean(self) -> tuple[Floats, float]:
+        return self._running_mean((self.stop - self.start, 1.0), "covariance")
+
+    def _running_mean(self, span: Span, scale: Scale) -> tuple[Floats, float]:
+        """The lower triangle of a running sum at the buffer's width, and the factor that makes it the span's mean."""
+        days, decay = span
+        start = self._start_of_last(days)
+        running = self._sums.matrices(self.nights, None if start == self.start else days, decay, scale)
+        weight = self.day_weights(span)[-1] * (self._night_scale if scale == "covariance" else 1)
+        return running.over(start, self.stop, self.assets), weight
 
     def _start_of_last(self, days: int | None) -> int:
         return self.start if days is None else max(self.start, self.stop - days)
@@ -202,5 +229,6 @@ class WindowMoments:
 
 
 def _scores(slab: Slab, portfolios: Floats) -> Floats:
+    """(days, portfolios, rank), from (portfolios, columns). BLAS is quickest with the thin factor on the left."""
     days, rank, width = slab.roots.shape
-    return (slab.roots.reshape(-1, width) @ portfolios).reshape(days, rank, portfolios.shape[1])
+    return (portfolios @ slab.roots.reshape(-1, width).T).reshape(-1, days, rank).transpose(1, 0, 2)

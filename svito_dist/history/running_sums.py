@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from svito_dist.arrays import Floats, Ints
+from svito_dist.arrays import Bools, Floats, Ints
 from svito_dist.covariance.linalg import add_squares
 from svito_dist.history.day import gram_factor
 from svito_dist.history.day_buffer import DayBuffer
@@ -101,6 +101,35 @@ class MatrixSum(RunningSum):
         return root, sign
 
 
+class Grams:
+    """Each day's R[:, A] R[:, A]', for its root R and a set of assets A that changes little from day to day."""
+
+    def __init__(self) -> None:
+        self._days: dict[int, tuple[Bools, Floats, float]] = {}  # A, the product, and the largest trace that it had
+
+    @staticmethod
+    def worth_keeping(root: Floats) -> bool:
+        """Whether the product is small beside the root."""
+        return 4 * len(root) <= root.shape[1]
+
+    def of(self, index: int, root: Floats, inner: Bools) -> Floats:
+        if index in self._days:
+            before, gram, peak = self._days[index]
+            changed = np.flatnonzero(before != inner)
+            columns = root[:, changed]
+            gram = gram + (columns * np.where(inner[changed], 1, -1)) @ columns.T
+            if peak <= _MAX_SHRINKAGE * gram.trace():
+                self._days[index] = inner, gram, max(peak, gram.trace())
+                return gram
+        columns = root if inner.all() else root * inner
+        gram = columns @ columns.T
+        self._days[index] = inner, gram, gram.trace()
+        return gram
+
+    def forget_before(self, index: int) -> None:
+        self._days = {day: kept for day, kept in self._days.items() if day >= index}
+
+
 class SquareSum(RunningSum):
     """Of G[:, A] G[A, :] for a set of assets A, whose A block is the sum of the squares of G's A blocks."""
 
@@ -121,18 +150,18 @@ class SquareSum(RunningSum):
         changed = np.flatnonzero(wanted != self._inner)
         if len(changed) >= self._max_rank:
             return False
-        for group, direction in ((changed[wanted[changed]], 1.0), (changed[~wanted[changed]], -1.0)):
-            if len(group):
-                self._add(self._columns(group, direction))
+        if len(changed):
+            self._add(self._columns(changed[wanted[changed]], 1.0))
+            self._add(self._columns(changed[~wanted[changed]], -1.0))
         self._inner = wanted
         return True
 
     def _columns(self, assets: Ints, direction: float) -> Iterator[Rows]:
-        """An asset j in the inner set contributes G[:, j] G[j, :] on every day."""
-        for slab in self._buffer.slabs(self._start, self._stop, self._nights):
-            picked = slab.roots[:, :, assets] * slab.signs[:, :, None]
-            rows = (picked.transpose(0, 2, 1) @ slab.roots).reshape(-1, slab.roots.shape[2])
-            yield rows, np.full(len(rows), direction)
+        """An asset j in the inner set contributes G[:, j] G[j, :] on each day that it traded: few, if it is new."""
+        for index in range(self._start, self._stop):
+            if len(traded := assets[self._buffer.summary(index).traded[assets]]):
+                slab = next(self._buffer.slabs(index, index + 1, self._nights))
+                yield (slab.roots[0][:, traded].T * slab.signs) @ slab.roots[0], np.full(len(traded), direction)
 
     def _restart(self, assets: Ints) -> None:
         super()._restart(assets)

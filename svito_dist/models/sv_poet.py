@@ -6,6 +6,7 @@ import numpy as np
 
 from svito_dist.arrays import Floats
 from svito_dist.covariance.forecast import Forecast
+from svito_dist.covariance.residuals import Blocks
 from svito_dist.estimation.dynamics import Dynamics, days_needed, fit_lse
 from svito_dist.estimation.qmle import fit_qmle
 from svito_dist.estimation.selection import Count, Criterion, choose_factors, choose_lags, factors_that_fit
@@ -19,7 +20,12 @@ class SvPoetFit:
     loadings: Floats  # (assets, r), with L'L = p I
     factor_covariances: Floats  # (days, r, r)
     dynamics: Dynamics
-    residual: Floats  # (assets, assets), thresholded
+    thresholded: Blocks | Floats
+
+    @property
+    def residual(self) -> Floats:
+        """(assets, assets)."""
+        return self.thresholded.matrix() if isinstance(self.thresholded, Blocks) else self.thresholded
 
 
 def factor_structure(history: History, n_factors: int) -> tuple[Floats, Floats]:

@@ -13,6 +13,8 @@ def check_against(history, matrices):
     n_days, n_assets, _ = matrices.shape
     mean = matrices.mean(axis=0)
     assert_close(history.mean(), mean)
+    some = np.arange(0, n_assets, 2)
+    assert_close(history.mean_block(some), mean[np.ix_(some, some)])
     assert_close(history.mean(days=5), matrices[-5:].mean(axis=0))
     weights = 0.9 ** np.arange(n_days)[::-1]
     assert_close(history.mean(decay=0.9), np.average(matrices, axis=0, weights=weights))
@@ -65,6 +67,20 @@ def test_filled_days_are_consistent_positive_and_keep_what_was_observed(n_assets
         assert np.linalg.eigvalsh(matrix)[0] > -1e-12 * matrix.max()
         assert matrix.diagonal().min() > 0
         np.testing.assert_allclose(matrix * np.outer(day.traded, day.traded), dense(day), atol=1e-15)
+
+
+def test_filled_days_follow_a_changing_set_of_assets():
+    days = gappy_days(20, 90, signed=True)
+    days[9] = replace(days[9], root=days[9].root * np.where(np.arange(90) == 40, 1e6, 1))
+    buffer, window = rolling(days, 10, cached_days=11)
+    for now in range(1, 21):
+        buffer.advance()
+        if now >= 14:
+            assets = np.setdiff1d(np.arange(90), [now, 40 if now > 15 else 41])
+            history = window.history(assets)
+            history.variation_eigenpairs(1)
+            if now > 15:
+                check_against(history, history.products(np.eye(88)))
 
 
 def test_a_late_listing_gets_its_true_risk_and_not_a_diluted_one():
