@@ -61,7 +61,7 @@ def _check_ahead(stages: Stages) -> None:
     """Find now the mistakes that a later stage would meet only after hours of the earlier ones."""
     tables = stages.tables
     for table in tables.values():
-        for key in ("matrices", "sectors", "returns", "membership", "target"):
+        for key in ("matrices", "sectors", "actions", "returns", "membership", "target"):
             if isinstance(table.get(key), str) and not Location.of(table[key]).exists():
                 raise DataError(f"{table[key]}, the study's `{key}`, does not exist. Check the path.")
     if "prices" in tables.get("cube", {}) and "simulate" not in tables:

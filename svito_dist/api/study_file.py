@@ -39,6 +39,7 @@ _PATHS = (
     "cube",
     "target",
     "sectors",
+    "actions",
     "returns",
     "membership",
     "cluster",

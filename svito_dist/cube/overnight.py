@@ -74,7 +74,8 @@ class Overnights:
         seen = np.isfinite(close_price)
         close[traded], last[seen], absent[:] = close_price[traded], close_price[seen], (absent + 1) * ~seen
         suspected[traded], shares[traded], cash[traded] = 0.0, 1.0, 0.0
-        return Night(overnight, split & ~covered, split & covered, unseen)
+        settled = covered & ~unseen
+        return Night(overnight, split & ~settled, split & settled, unseen)
 
 
 def _near_a_ratio(moves: Floats, market: float, suspended: Bools) -> Bools:
