@@ -1,8 +1,8 @@
 """Make a cube, from prices or from matrices, and prices to make one from."""
 
 import datetime as dt
-from collections.abc import Iterable, Sequence
-from typing import Any, Literal
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, Literal, Protocol
 
 import pandas as pd
 import xarray as xr
@@ -16,15 +16,22 @@ from svito_dist.config.simulation import SimulateSettings
 from svito_dist.storage.location import Location
 
 
+class ArrowStream(Protocol):
+    """A polars frame or an Arrow table."""
+
+    def __arrow_c_stream__(self, requested_schema: Any = None) -> Any: ...
+
+
 @keywords(CubeSettings, Compute)
 def build_cube(
-    prices: PathLike | Iterable[PathLike] | pd.DataFrame | pd.Series,
+    prices: PathLike | Iterable[PathLike] | pd.DataFrame | pd.Series | ArrowStream,
     out: PathLike,
     *,
     overwrite: bool = False,
     start: dt.date | str | None = None,
     end: dt.date | str | None = None,
-    sectors: PathLike | None = None,
+    sectors: PathLike | Mapping[str, str] | pd.Series | pd.DataFrame | None = None,
+    actions: PathLike | pd.DataFrame | None = None,
     dense: bool | None = None,
     calendar: str | None = None,
     hours: str | None = None,
@@ -62,7 +69,7 @@ def build_cube(
     Calling it again computes only the days that are missing, new, changed or damaged.
 
     Args:
-        prices: Files, folders or patterns, on disk or on S3, or a long or wide DataFrame.
+        prices: Files, folders or patterns, on disk or on S3, or a long or wide frame of pandas, polars or Arrow.
         out: The cube to write, or to bring up to date.
         overwrite: Replace a cube that was made from other settings or unrelated prices.
     """
@@ -81,8 +88,9 @@ def import_matrices(
     units: Literal["decimal", "percent"] = "decimal",
     returns: PathLike | None = None,
     return_units: Literal["decimal", "percent"] | None = None,
+    return_period: Literal["open-to-close", "close-to-close"] = "open-to-close",
     bars: int = 78,
-    sectors: PathLike | None = None,
+    sectors: PathLike | Mapping[str, str] | pd.Series | pd.DataFrame | None = None,
     dense: bool | None = None,
     projection: bool | None = None,
     triangle: Literal["columns", "rows"] | None = None,

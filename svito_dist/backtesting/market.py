@@ -53,7 +53,10 @@ def holding_returns(cube: CubeReader, day: int) -> Floats:
     """Simple returns from the last close. NaN for an asset that did not trade; a suspected split counts as 0."""
     arrays = _read(cube, day, ["traded", "open_to_close", *_NIGHT])
     returns = np.nan_to_num(arrays["open_to_close"]) + np.nan_to_num(arrays["overnight"])
-    return np.where(arrays["traded"], np.expm1(np.nan_to_num(arrays.get("close_to_close", returns))), np.nan)
+    returns = np.where(arrays["traded"], returns, np.nan)
+    if (whole := arrays.get("close_to_close")) is not None:
+        returns = np.where(np.isnan(whole), returns, whole)
+    return np.asarray(np.expm1(returns))
 
 
 def guesses(cube: CubeReader, day: int) -> list[Guess]:

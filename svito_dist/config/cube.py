@@ -23,6 +23,7 @@ class CubeSettings(ReadOptions):
     start: Date | None = setting(None, "The first day.", "DATE")
     end: Date | None = setting(None, "The last day.", "DATE")
     sectors: str | None = setting(None, "A table of assets and their sectors.", "FILE")
+    actions: str | None = setting(None, "Splits and cash dividends: asset, date, split, dividend.", "FILE")
     dense: bool | None = setting(None, "Also store full matrices. Default: if they take under 2 GiB.")
     calendar: str | None = setting(None, "An exchange's days and hours, such as XNYS.", "CODE", HOURS)
     hours: str | None = setting(
@@ -59,7 +60,7 @@ class CubeSettings(ReadOptions):
 
     def identity(self) -> dict[str, Any]:
         """The settings under which a stored day would mean something else."""
-        return self.model_dump(mode="json", exclude={"start", "end", "sectors", "sector_columns", "dense"})
+        return self.model_dump(mode="json", exclude={"start", "end", "sectors", "sector_columns", "actions", "dense"})
 
     @field_validator("interval", mode="before")
     @classmethod
@@ -86,7 +87,7 @@ class CubeSettings(ReadOptions):
     def _zone(cls, name: str | None) -> str | None:
         return None if name is None else check_zone(name)
 
-    @field_validator("sectors", mode="before")
+    @field_validator("sectors", "actions", mode="before")
     @classmethod
     def _path(cls, value: Any) -> Any:
         return str(Location.of(value)) if isinstance(value, str) or hasattr(value, "__fspath__") else value

@@ -1,8 +1,8 @@
 """The settings of `svito import`."""
 
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
-from pydantic import field_validator
+from pydantic import field_validator, model_validator
 
 from svito_dist.config.base import Date, Place, setting
 from svito_dist.config.reading import READING, ReadOptions, TextOptions
@@ -16,7 +16,8 @@ _UNLABELLED = "For input that does not say"
 
 class ImportSettings(TextOptions):
     units: Units = setting("decimal", "Of the returns behind the matrices.")
-    returns: Place | None = setting(None, "Daily open-to-close log returns, which some models need.", "FILE")
+    returns: Place | None = setting(None, "Daily log returns, which some models need.", "FILE")
+    return_period: Literal["open-to-close", "close-to-close"] = setting("open-to-close", "What those returns span.")
     return_units: Units | None = setting(None, "Of that file. Default: as the matrices.")
     bars: int = setting(78, "The intraday returns behind each matrix.", "N", ge=1, le=10_000_000)
     sectors: Place | None = setting(None, "A table of assets and their sectors.", "FILE")
@@ -37,6 +38,12 @@ class ImportSettings(TextOptions):
     def _list_of_names(cls, names: Any) -> Any:
         return [name.strip() for name in names.split(",")] if isinstance(names, str) else names
 
+    @model_validator(mode="after")
+    def _period_has_returns(self) -> Self:
+        if self.return_period == "close-to-close" and self.returns is None:
+            raise ValueError("--return-period describes the file of --returns. Give that too.")
+        return self
+
     @property
     def other_files(self) -> ReadOptions:
         """How to read the returns and the sectors. The line of the matrices' header says nothing about them."""
@@ -45,5 +52,6 @@ class ImportSettings(TextOptions):
 
     def identity(self) -> dict[str, Any]:
         """What must be equal for a stored cube to be brought up to date, instead of replaced."""
-        given = {"projection": bool(self.projection), "returns": self.returns is not None}
+        given: dict[str, Any] = {"projection": bool(self.projection), "returns": self.returns is not None}
+        given |= self.without_defaults({"return_period": self.return_period})
         return {"estimator": "imported", "units": self.units, "bars": self.bars, **given}

@@ -15,7 +15,7 @@ _DAYS_AT_ONCE = 256
 
 def describe(reader: CubeReader, *, everything: bool = False) -> Iterator[str]:
     yield from _aligned(_facts(reader), left=2)
-    for note in reader.attrs.get("notes", []):
+    for note in [*reader.attrs.get("notes", []), *reader.attrs.get("warnings", [])]:
         yield f"Note: {_printable(note)}"
     yield from _splits(reader, everything)
     yield from _quality(reader, everything)
@@ -24,9 +24,8 @@ def describe(reader: CubeReader, *, everything: bool = False) -> Iterator[str]:
 def _facts(reader: CubeReader) -> list[tuple[str, str]]:
     attrs, days, assets, bars = reader.attrs, reader.days, reader.assets, reader.bars
     sectors = [sector for sector in reader.sectors or () if sector]
-    returns = [
-        name for name, held in [("open to close", reader.has_returns), ("overnight", reader.has_overnight)] if held
-    ]
+    held = {"open to close": reader.has_returns, "overnight": reader.has_overnight}
+    returns = ["close to close"] if reader.has("close_to_close") else [name for name in held if held[name]]
     settings = [f"{key}={value}" for key, value in attrs.get("settings", {}).items() if value is not None]
     return [
         ("Cube", str(reader.location)),

@@ -1,5 +1,6 @@
 """Read a finished cube, strictly: a damaged, missing or rewritten day is an error that names it."""
 
+import logging
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -11,12 +12,14 @@ from numpy.typing import ArrayLike, NDArray
 
 from svito_dist.arrays import Dates, Ints
 from svito_dist.cube.day import CubeDay
-from svito_dist.cube.outdated import Marks, infer_marks
+from svito_dist.cube.outdated import OUTDATED, Marks, infer_marks
 from svito_dist.cube.schema import CUBE, DAY_VARIABLES, OPTIONAL_VARIABLES
 from svito_dist.errors import DataError, SettingsError, StoreError, quoted
 from svito_dist.storage.days import Days, Record
 from svito_dist.storage.location import Location
 from svito_dist.storage.store import Manifest, Store
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,6 +127,7 @@ class CubeReader:
         """What an outdated cube would have marked, by stored day. Takes a pass over the records, once for a reader."""
         if not self.is_outdated:
             return {}
+        log.warning("%s %s", self.location, OUTDATED)
         return infer_marks(self._days, self._stored_records(range(self.rows[-1] + 1)), self.attrs)
 
     def read_day(self, index: int) -> CubeDay:

@@ -50,13 +50,14 @@ class CubeWriter:
         out: str | os.PathLike[str] | Location,
         *,
         identity: Mapping[str, Any],
+        defaults: Mapping[str, Any] | None = None,
         dense: bool | None = None,
         reasons: Sequence[str] = (),
         overwrite: bool = False,
     ) -> Self:
         """Create the cube, or open one with the same `identity`. A finished cube stays readable until `arrange`."""
         store = Store(Location.of(out), CUBE)
-        store.claim(identity, overwrite=overwrite)
+        store.claim(identity, overwrite=overwrite, defaults=defaults)
         writer = cls(store, identity, tuple(reasons), dense, store.manifest())
         if writer.manifest is None or dense in (None, writer.dense):
             return writer
@@ -71,6 +72,10 @@ class CubeWriter:
         """Empty the cube, but for its scratch folder."""
         self.store.clear(self.identity)
         return replace(self, manifest=None)
+
+    def abandon(self) -> None:
+        """Empty the cube and forget its settings, so that a run with corrected ones is not refused."""
+        self.store.clear(None)
 
     @property
     def location(self) -> Location:
@@ -95,7 +100,7 @@ class CubeWriter:
             return 8 * n_days * n_assets**2 < DENSE_LIMIT
         return self.dense
 
-    def arrange(self, days: Dates, assets: Sequence[str], max_rank: int) -> Self:
+    def arrange(self, days: Dates, assets: Sequence[str], max_rank: int, *, quietly: bool = False) -> Self:
         """Mark the cube unfinished and give it these axes. Stored days keep their data, moving if they must."""
         previous = self.manifest.layout if self.manifest else None
         rank = max(max_rank, previous.sizes["component"] if previous else 1)
@@ -106,8 +111,8 @@ class CubeWriter:
         self.store.begin()
         new.keep_only(pack_displaced(Days(self.store, previous), new) if previous else [])
         self.store.save(manifest)
-        if moved := unpack_parcels(new, dense=manifest.facts["dense"]):
-            log.info("Moved %d stored days to their new places, since days or assets came in before them.", moved)
+        if (moved := unpack_parcels(new, dense=manifest.facts["dense"])) and not quietly:
+            log.info("Moved %d stored days, since the days or assets before them have changed.", moved)
         return replace(self, manifest=manifest)
 
     def stored(self) -> dict[int, str]:
@@ -128,10 +133,12 @@ class CubeWriter:
             small = {**small, **{DROPPED + reason: row.astype(np.int64) for reason, row in rows if row.any()}}
         write_entry(self._days, int(index), arrays, small, bars=day.bars, digest=digest, dense=self.dense)
 
-    def unmeasured_days(self) -> list[int]:
-        """The stored days that were written before cubes had their coverage and traded value."""
-        records = self._days.records() if self.manifest else ()
-        return [record.index for record in records if record and "coverage" not in record.small]
+    def index_of(self, day: str) -> int:
+        return self._days.layout.days.index(day)
+
+    def flat_days(self) -> list[int]:
+        """The stored days on which no asset traded."""
+        return [record.index for record in self._days.records() if record and not record.small["traded"].any()]
 
     def amend_day(self, index: int, small: Arrays, digest: str) -> None:
         """Give a stored day these (assets,) arrays and the `digest` of its input. Its matrix and returns stay."""

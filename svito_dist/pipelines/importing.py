@@ -1,9 +1,8 @@
 """Import daily matrices into a cube, or bring one up to date."""
 
 import logging
-import math
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import cache
@@ -13,7 +12,7 @@ import numpy as np
 import xarray as xr
 
 from svito_dist.arrays import Floats
-from svito_dist.config.base import fingerprint
+from svito_dist.config.base import PathLike, fingerprint
 from svito_dist.config.compute import Compute
 from svito_dist.config.importing import RETURN_SCALE, ImportSettings
 from svito_dist.cube.day import CubeDay
@@ -23,88 +22,78 @@ from svito_dist.cube.importing.roots import Checked, check_matrix, signed_root
 from svito_dist.cube.importing.validation import ImportPlan, MatrixSummary, plan_days
 from svito_dist.cube.view import open_cube
 from svito_dist.cube.writer import CubeWriter
-from svito_dist.engine.executor import Executor, Job, open_executor
+from svito_dist.engine.executor import Executor, open_executor
 from svito_dist.engine.progress import advance, raise_if_cancelled
-from svito_dist.errors import StoreError
+from svito_dist.pipelines.cube.build import sector_notes, tables_in_memory
+from svito_dist.pipelines.cube.digests import DayDigest, revisions_text
+from svito_dist.pipelines.cube.updates import (
+    Stored,
+    day_numbers,
+    due_days,
+    open_writer,
+    record_files,
+    refusal,
+    stored_digests,
+)
+from svito_dist.pipelines.resume import run_in_blocks
 from svito_dist.prices.sectors import read_sectors
 from svito_dist.storage.location import Location
 from svito_dist.storage.lock import locked
 
 log = logging.getLogger(__name__)
 
+REVISION = 1  # rises when the same matrices would be stored otherwise
+
 _TASK_BYTES = 64 << 20
-_TASKS_A_SLOT = 4
 _MATRICES_AT_ONCE = 10
+_PERIODS = {
+    None: "It has no returns, so it serves open to close only. Add --returns with --return-period close-to-close.",
+    "open-to-close": (
+        "Its returns count as open to close, so it cannot serve --period close-to-close. If they run from close to "
+        "close, import them with --return-period close-to-close."
+    ),
+    "close-to-close": "Its returns run from close to close, so it serves --period close-to-close too.",
+}
 
 
-def import_matrices(
-    matrices: Input,
-    out: str | os.PathLike[str],
-    *,
-    overwrite: bool = False,
-    workers: int | None = None,
-    scheduler: str | None = None,
-    cluster: str | os.PathLike[str] | None = None,
-    performance_report: str | os.PathLike[str] | None = None,
-    **settings: Any,
-) -> xr.Dataset:
-    """Write daily covariance `matrices` to the cube `out`, and return it, lazily.
-
-    `matrices` is a table, .npy, NetCDF or Zarr, on disk or on S3, or a NumPy or xarray array. `settings` are the flags
-    of `svito import`, such as units, returns, bars and sectors. Calling it again writes only the days that are missing,
-    new, changed or damaged. A cube made from other settings or unrelated matrices is refused, unless `overwrite`.
-    """
-    chosen = ImportSettings.parse(settings)
-    compute = Compute.parse(
-        {"workers": workers, "scheduler": scheduler, "cluster": cluster, "performance_report": performance_report}
-    )
-    location = Location.of(out)
+def import_matrices(matrices: Input, out: PathLike, *, overwrite: bool = False, **settings: Any) -> xr.Dataset:
+    """`svito_dist.import_matrices`, which documents the arguments."""
+    compute = Compute.parse({name: settings.pop(name, None) for name in Compute.model_fields})
+    tables = tables_in_memory(settings, "sectors")
+    chosen, location = ImportSettings.parse(settings), Location.of(out)
     labelled = read_input(matrices, chosen)
     log.info("Read %s: %s", labelled.source, labelled.layout)
-    sectors = read_sectors(chosen.sectors, chosen.other_files) if chosen.sectors else None
+    sectors = tables.get("sectors", chosen.sectors)
+    sectors = None if sectors is None else read_sectors(sectors, chosen.other_files)
     CubeWriter.scratch_of(location)  # Refuses a foreign folder before the lock is put in it.
     with locked(location), ExitStack() as stack:
         # Started on first use, so that a mistake in a table costs no cluster.
-        seconds = len(labelled.stack) * (0.01 + 1e-9 * len(labelled.assets) ** 3)
+        seconds = len(labelled.stack) * (0.003 + 1e-9 * len(labelled.assets) ** 3)
         run = _Run(cache(lambda: stack.enter_context(open_executor(compute, seconds=seconds))), labelled, chosen)
         plan = plan_days(labelled, run.check(), chosen)
-        notes = list(plan.notes)
-        if sectors is not None and (missing := [asset for asset in labelled.assets if not sectors.get(asset)]):
-            notes.append(f"The sectors file has no sector for {len(missing):,} of the assets, such as {missing[0]}.")
+        notes = [*plan.notes, *sector_notes(sectors, labelled.assets)]
         for note in notes:
             log.warning("%s", note)
-        writer = run.write(_open_writer(location, labelled.assets, plan, chosen, overwrite), plan)
+        revisions = revisions_text({"import": REVISION})
+        days = plan.days.astype(int).tolist()
+        wanted = {day: DayDigest(digest, revisions=revisions) for day, digest in zip(days, plan.digests, strict=True)}
+        paths = [str(Location.of(matrices))] if isinstance(matrices, str | os.PathLike) else []
+
+        stored = Stored.at(location, chosen, overwrite=overwrite)
+        objection = stored.objection(dict(zip(days, plan.digests, strict=True)), labelled.assets, paths)
+        if objection and not overwrite:
+            raise refusal(location, "matrices", objection)
+        writer = open_writer(location, chosen, overwrite=overwrite)
+        # One without a day has nothing to keep, not even its choice of being dense.
+        if objection or not stored.digests:
+            writer, stored = writer.cleared(), Stored()
+        record_files(writer, paths)
+        writer = run.write(writer, plan, wanted, stored)
         attrs = {"settings": chosen.model_dump(mode="json"), "estimator": "imported", "notes": notes}
         writer.finish(attrs=attrs, sectors=sectors)
     log.info("%s holds %s days of %s assets.", location, f"{len(plan.days):,}", f"{len(labelled.assets):,}")
+    log.info("%s", _PERIODS[chosen.returns and chosen.return_period])
     return open_cube(location)
-
-
-def _open_writer(
-    location: Location, assets: Sequence[str], plan: ImportPlan, settings: ImportSettings, overwrite: bool
-) -> CubeWriter:
-    """Refuses a cube of which the input is not an update."""
-    writer = CubeWriter.open(location, identity=settings.identity(), dense=settings.dense, overwrite=overwrite)
-    stored = {writer.days[index]: digest for index, digest in writer.stored().items()}
-    wanted = dict(zip(plan.days, plan.digests, strict=True))
-    changed = [day for day, digest in stored.items() if wanted.get(day) != digest]
-    if lost_days := stored.keys() - wanted.keys():
-        objection = f"it would lose {len(lost_days):,} of its days, from {min(lost_days)}"
-    elif stored and (lost_assets := set(writer.assets) - set(assets)):
-        objection = f"it would lose {len(lost_assets):,} of its assets, such as {min(lost_assets)}"
-    elif 2 * len(changed) > len(stored):
-        objection = f"{len(changed):,} of its {len(stored):,} days would change"
-    else:
-        if changed:
-            log.warning("Replacing days whose input has changed: %s, from %s.", f"{len(changed):,}", changed[0])
-        # One without a day has nothing to keep, not even its choice of being dense.
-        return writer if stored else writer.cleared()
-    if not overwrite:
-        raise StoreError(
-            f"{location} was made from other matrices: {objection}. To update it, give all its days together with "
-            "the new ones. Otherwise choose another output, or pass --overwrite."
-        )
-    return writer.cleared()
 
 
 @dataclass(frozen=True)
@@ -134,42 +123,41 @@ class _Run:
             return _check(self._batch(rows))
         inputs = [self.labelled.location] if self.labelled.location else []
         self.executor().check(locations=inputs, memory=self._task_memory)
-        found = self._map("check", _check, [Job((self._batch(run),), len(run)) for run in self._runs(rows)])
+        found = self._in_blocks("check", _check, rows, lambda run: (self._batch(run),))
         return [summary for summaries in found for summary in summaries]
 
-    def write(self, writer: CubeWriter, plan: ImportPlan) -> CubeWriter:
+    def write(
+        self, writer: CubeWriter, plan: ImportPlan, wanted: Mapping[int, DayDigest], stored: Stored
+    ) -> CubeWriter:
         """Write every day that the cube lacks, or holds from other input, or holds damaged."""
+        due, days = set(due_days(self.executor(), writer, wanted, stored.digests)), list(wanted)
+        if not due and day_numbers(writer) == days and writer.assets == tuple(self.labelled.assets):
+            return writer
         n_days, n_assets = plan.returns.shape
-        copies = 2 if writer.will_be_dense(n_days, n_assets) else 1
-        disk = copies * self._day_bytes * (n_days - len(writer.stored()))
+        disk = (1 + writer.will_be_dense(n_days, n_assets)) * self._day_bytes * len(due - stored.digests.keys())
         self.executor().check(locations=[], memory=self._task_memory, disk=disk, output=writer.location)
         writer = writer.arrange(plan.days, self.labelled.assets, n_assets)
 
-        kept = [index for index, digest in writer.stored().items() if digest == plan.digests[index]]
-        found = self._map("verify", CubeWriter.damaged_days, [Job((writer, run), len(run)) for run in self._runs(kept)])
-        if damaged := [index for indices in found for index in indices]:
-            log.warning("Repairing damaged days: %s, from %s.", f"{len(damaged):,}", plan.days[damaged[0]])
-        jobs = []
-        for run in self._runs(sorted(set(range(n_days)).difference(kept).union(damaged))):
-            batch, digests = self._batch([plan.rows[index] for index in run]), [plan.digests[index] for index in run]
-            jobs.append(Job((writer, batch, run, plan.returns[run], digests), len(run)))
-        if not self._map("import", _write_days, jobs):
-            log.info("All days are up to date.")
+        def arguments(run: list[int]) -> tuple[Any, ...]:
+            batch = self._batch([plan.rows[index] for index in run])
+            return writer, batch, run, plan.returns[run], [str(wanted[days[index]]) for index in run]
+
+        held = stored_digests(writer)
+        todo = [index for index, day in enumerate(days) if day in due or held.get(day) != wanted[day]]
+        self._in_blocks("import", _write_days, todo, arguments)
         return writer
 
     def _batch(self, rows: Sequence[int]) -> _Batch:
         names = [f"{self.labelled.source}, {self.labelled.day_name(row)}" for row in rows]
         return _Batch(self.labelled.stack.take(rows), names, self.labelled.assets, self.settings)
 
-    def _runs(self, days: Sequence[int]) -> list[list[int]]:
-        shared_out = math.ceil(len(days) / (_TASKS_A_SLOT * self.executor().slots))
-        size = max(1, min(shared_out, _TASK_BYTES // self._day_bytes))
-        return [list(days[start : start + size]) for start in range(0, len(days), size)]
-
-    def _map(self, stage: str, function: Callable[..., Any], jobs: Sequence[Job]) -> list[Any]:
-        """The results in the jobs' order."""
-        token = fingerprint(self.labelled.source, self.settings.identity())
-        return self.executor().map(stage, function, jobs, token=token)
+    def _in_blocks(
+        self, stage: str, task: Callable[..., Any], days: Sequence[int], arguments: Callable[[list[int]], Any]
+    ) -> list[Any]:
+        size, token = self._day_bytes, fingerprint(self.labelled.source, self.settings.identity())
+        return run_in_blocks(
+            self.executor(), stage, task, days, arguments, cost=lambda _: size, limit=_TASK_BYTES, token=token
+        )
 
     @property
     def _day_bytes(self) -> int:
@@ -193,4 +181,6 @@ def _write_days(
         root = np.zeros((len(sign), len(day.traded)))
         root[:, day.traded] = RETURN_SCALE[settings.units] * traded_root
         raise_if_cancelled()  # Ends the task if its run is over, before it can write into the next one.
-        writer.write_day(index, CubeDay(root, sign, day.traded, day_returns, settings.bars), digest)
+        whole = day_returns if settings.return_period == "close-to-close" else None
+        inside = day_returns if whole is None else np.full(len(whole), np.nan)
+        writer.write_day(index, CubeDay(root, sign, day.traded, inside, settings.bars, close_to_close=whole), digest)

@@ -14,6 +14,9 @@ from svito_dist.prices.intervals import Spacing, coarse_lengths, stamp_gaps
 from svito_dist.prices.jumps import SEVERAL_TIMES, unit_changes
 from svito_dist.prices.rows import STYLE, Rows, Style, run_starts
 
+REVISION = 1  # rises when the same rows would give other returns, so that stored days are computed again
+MEASURES_REVISION = 1  # and when only what is measured beside the returns would differ
+
 _GLANCE = 4096  # rows that show how a day's bars sit on the grid
 
 

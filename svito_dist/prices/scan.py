@@ -20,6 +20,7 @@ _LATEST = np.iinfo(np.int64).max
 _FIELDS: dict[str, tuple[str, np.ufunc]] = {
     "day": ("<i8", np.maximum),
     "digest": ("<u8", np.add),
+    "volumes": ("<u8", np.add),  # a digest of their own, since no covariance depends on them
     "rows": ("<i8", np.add),
     "earliest": ("<i8", np.minimum),
     "latest": ("<i8", np.maximum),
@@ -91,7 +92,11 @@ def scan_prices(prices: PriceRows, market: Market, stamp: str | None) -> tuple[S
 
     records = np.zeros(len(index), record_type(market))
     records["day"], records["rows"] = index + schedule.first, sizes[index]
-    records["digest"] = np.add.reduceat(rows.hashes(prices.assets), starts)
+    hashes = rows.hashes(prices.assets)
+    records["digest"] = np.add.reduceat(hashes, starts)
+    if rows.volume is not None:
+        hashes *= rows.volume.astype(np.float32).view(np.uint32)
+        records["volumes"] = np.add.reduceat(hashes, starts)
     records["earliest"] = np.minimum.reduceat(rows.time, starts)
     records["latest"] = np.maximum.reduceat(rows.time, starts)
     _note_hours(records, rows.time, starts, schedule.parts[index], style)

@@ -16,6 +16,8 @@ __all__ = ["ESTIMATORS", "DailyRoot", "daily_root", "estimator_used", "max_rank"
 # Below these counts the windows are too short for the formula: its weights sum to 0.
 _FEWEST_BARS = {"rc": 0, "prvm": 9, "msrvm": 4, "krvm": 0}
 ESTIMATORS = tuple(_FEWEST_BARS)
+#: An estimator's number rises when its results change, so that stored days are computed again.
+REVISIONS = {"rc": 1, "prvm": 1, "msrvm": 1, "krvm": 1}
 _LARGEST_COUNTED = 5000
 
 

@@ -79,7 +79,7 @@ class Store:
         if changes or stored is None:
             self.clear(identity)
 
-    def clear(self, identity: Identity) -> None:
+    def clear(self, identity: Identity | None) -> None:
         """Remove all that the store holds. Its scratch folder, and what users left beside its arrays, stay."""
         if self._identity() is not None:
             # First a file that holds nothing, so that a user who may not delete is refused while the store is whole.

@@ -18,7 +18,7 @@ def test_every_setting_is_a_flag():
     assert flags == {*CubeSettings.model_fields, *Compute.model_fields}
 
 
-def test_flags_reach_the_cube(client, tmp_path):
+def test_flags_reach_the_cube(in_process, tmp_path):
     prices, out = write_by_asset(bar_table(days=DAYS[:3]), tmp_path / "prices"), tmp_path / "cube.zarr"
     flags = "--calendar nyse --end 2025-03-04 --interval 10min --estimator msrvm --no-projection --no-dense"
     result = CliRunner().invoke(app, ["cube", *map(str, prices.iterdir()), "--out", str(out), *flags.split()])

@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 
+from svito_dist.backtesting.market import holding_returns, model_day
 from svito_dist.cube.reader import CubeReader
 from svito_dist.errors import DataError, StoreError
 from svito_dist.pipelines.importing import import_matrices
@@ -10,7 +11,7 @@ from svito_dist.storage.location import Location
 from svito_dist.storage.lock import locked
 from tests.cube.importing.market import ASSETS, DAYS, market, triangle_table, understood
 
-pytestmark = pytest.mark.usefixtures("client")
+pytestmark = pytest.mark.usefixtures("in_process")
 
 MATRICES, RETURNS = market()
 
@@ -79,3 +80,19 @@ def test_djia10_is_read_as_pandas_reads_it(shared_data):
         first, second = (assets.index(name) for name in label.split("_"))
         np.testing.assert_allclose(matrices[:, second, first], values)
     np.testing.assert_allclose(understood(table.to_numpy()[:300])[0], matrices[:300])
+
+
+@pytest.mark.parametrize("period", ["open-to-close", "close-to-close"])
+def test_returns_serve_the_period_that_is_declared(tmp_path, caplog, period):
+    caplog.set_level("INFO", "svito_dist")
+    pd.DataFrame(RETURNS, DAYS, ASSETS).to_csv(tmp_path / "r.csv")
+    triangle_table(MATRICES).to_csv(tmp_path / "m.csv")
+    declared = {"return_period": period} if period == "close-to-close" else {}
+    import_matrices(tmp_path / "m.csv", tmp_path / "cube", returns=tmp_path / "r.csv", **declared)
+    cube = CubeReader.open(tmp_path / "cube")
+    assert cube.has_close_to_close == bool(declared)
+    assert ("so it serves --period close-to-close" if declared else "count as open to close") in caplog.text
+    np.testing.assert_allclose(holding_returns(cube, 2), np.expm1(RETURNS[2]))
+    day = model_day(cube, 2)
+    np.testing.assert_allclose(day.close_to_close if declared else day.open_to_close, RETURNS[2])
+    assert np.isnan(day.open_to_close).all() == bool(declared)

@@ -1,4 +1,4 @@
-"""Daily open-to-close returns to go with imported matrices."""
+"""Daily returns to go with imported matrices."""
 
 import re
 from collections.abc import Sequence
@@ -22,7 +22,7 @@ from svito_dist.cube.importing.columns import (
 from svito_dist.errors import DataError
 from svito_dist.storage.location import Location
 
-_RETURN_NAME = re.compile(r"(log[ _.]?)?(r|ret|returns?)|values?|open[ _.]?to[ _.]?close")
+_RETURN_NAME = re.compile(r"(log[ _.]?)?(r|ret|returns?)|values?|(open|close)[ _.]?to[ _.]?close")
 
 
 @dataclass(frozen=True)

@@ -78,7 +78,9 @@ def plan_days(labelled: Labelled, summaries: Sequence[MatrixSummary], settings: 
     traded = np.array([summary.traded for summary in kept])
     returns = np.full(traded.shape, np.nan)
     if labelled.returns is not None:
-        returns[traded] = labelled.returns[rows][traded]
+        # A holder has a return from close to close even on a day without a matrix.
+        known = traded | (settings.return_period == "close-to-close")
+        returns[known] = labelled.returns[rows][known]
         notes += _check_returns(returns, traded, volatility, labelled, settings)
     digests = [
         labelled_digest(labelled.assets, np.isfinite(day), [day], summary.digest)

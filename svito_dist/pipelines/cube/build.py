@@ -1,24 +1,22 @@
 """Build a cube from prices, or bring one up to date."""
 
 import logging
-import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
-from svito_dist.config.base import fingerprint
+from svito_dist.config.base import PathLike, fingerprint
 from svito_dist.config.compute import Compute
 from svito_dist.config.cube import CubeSettings
 from svito_dist.cube.view import open_cube
 from svito_dist.cube.writer import CubeWriter
 from svito_dist.engine.executor import Executor, Job, open_executor
-from svito_dist.errors import StoreError
 from svito_dist.pipelines.cube import limits, planning
-from svito_dist.pipelines.cube.computing import compute, damaged_days
+from svito_dist.pipelines.cube.computing import Update
+from svito_dist.pipelines.cube.digests import rows_digest
 from svito_dist.pipelines.cube.inputs import Inputs
 from svito_dist.pipelines.cube.inventory import (
     Inventory,
@@ -30,8 +28,10 @@ from svito_dist.pipelines.cube.inventory import (
     take_inventory,
 )
 from svito_dist.pipelines.cube.read_stage import Wanted
-from svito_dist.pipelines.cube.realized_stage import DayPlan, Method, measure_spacing
-from svito_dist.pipelines.cube.updates import Stored, open_writer, read_stored, record_files
+from svito_dist.pipelines.cube.realized_stage import measure_spacing
+from svito_dist.pipelines.cube.updates import Stored, describe_loss, open_writer, record_files, refusal
+from svito_dist.pipelines.resume import INPUT_CHANGED
+from svito_dist.prices.actions import Actions, action_files, read_actions
 from svito_dist.prices.cleaning import REASONS
 from svito_dist.prices.intervals import Spacing, interval_text
 from svito_dist.prices.reading import read_frame
@@ -40,49 +40,41 @@ from svito_dist.prices.sectors import read_sectors
 from svito_dist.prices.sources import Source, find_sources
 from svito_dist.storage.location import Location
 from svito_dist.storage.lock import locked
+from svito_dist.tables.typed import is_frame
 
 log = logging.getLogger(__name__)
 
-PathLike = str | os.PathLike[str]
 _SHOWN_LAYOUTS = 5
 
 
-def build_cube(
-    prices: PathLike | Iterable[PathLike] | pd.DataFrame | pd.Series,
-    out: PathLike,
-    *,
-    overwrite: bool = False,
-    workers: int | None = None,
-    scheduler: str | None = None,
-    cluster: PathLike | None = None,
-    performance_report: PathLike | None = None,
-    **settings: Any,
-) -> xr.Dataset:
-    """Write the daily covariance matrices of intraday `prices` to the cube `out`, and return it, lazily.
-
-    `prices` are files, folders or patterns, on disk or on S3, or a long or wide DataFrame. `settings` are the flags
-    of `svito cube`, such as calendar, hours, timezone, stamp_zone, stamp, interval, estimator, start, end, sectors
-    and dense. Calling it again computes only the days that are missing, new, changed or damaged. A cube made from
-    other settings or unrelated prices is refused, unless `overwrite`.
-    """
+def build_cube(prices: Any, out: PathLike, *, overwrite: bool = False, **settings: Any) -> xr.Dataset:
+    """`svito_dist.build_cube`, which documents the arguments."""
+    where = Compute.parse({name: settings.pop(name, None) for name in Compute.model_fields})
+    tables = tables_in_memory(settings, "sectors", "actions")
     chosen = CubeSettings.parse(settings)
-    where = Compute.parse(
-        {"workers": workers, "scheduler": scheduler, "cluster": cluster, "performance_report": performance_report}
-    )
     limits.check_interval(chosen)
     location, options = Location.of(out), chosen.read_options
     rows: Sequence[Source] | PriceRows
-    if isinstance(prices, pd.DataFrame | pd.Series):
+    if is_frame(prices):
         rows = read_frame(prices, options)
     else:
-        rows = find_sources(prices, options, exclude=[chosen.sectors] if chosen.sectors else [])
-    sectors = read_sectors(chosen.sectors, options) if chosen.sectors else None
+        others = [chosen.sectors, *(action_files(chosen.actions) if chosen.actions else ())]
+        rows = find_sources(prices, options, exclude=filter(None, others))
+    sectors, actions = (tables.get(name, getattr(chosen, name)) for name in ("sectors", "actions"))
+    sectors = None if sectors is None else read_sectors(sectors, options)
+    actions = () if actions is None else read_actions(actions, options)
     scratch = CubeWriter.scratch_of(location)
     with locked(location):
-        stored = read_stored(location, chosen, overwrite=overwrite)
+        stored = Stored.at(location, chosen, overwrite=overwrite)
         with open_executor(where, seconds=_rough_seconds(rows)) as executor:
-            _Run(executor, rows, chosen, location, scratch, overwrite).build(stored, sectors)
+            _Run(executor, rows, chosen, location, scratch, overwrite).build(stored, sectors, actions)
     return open_cube(out)
+
+
+def tables_in_memory(settings: dict[str, Any], *names: str) -> dict[str, Any]:
+    """Take out of `settings` those of the `names` that are given as objects, and not as paths."""
+    given = [name for name in names if is_frame(settings.get(name)) or isinstance(settings.get(name), Mapping)]
+    return {name: settings.pop(name) for name in given}
 
 
 def _rough_seconds(prices: Sequence[Source] | PriceRows) -> float:
@@ -101,7 +93,7 @@ class _Run:
     scratch: Location
     overwrite: bool
 
-    def build(self, stored: Stored, sectors: Mapping[str, str] | None) -> None:
+    def build(self, stored: Stored, sectors: Mapping[str, str] | None, actions: Actions) -> None:
         market = self.settings.market
         inputs = Inputs(self.executor, self.prices, self.settings, self.scratch)
         inventory = self._scan(inputs, stored)
@@ -109,13 +101,10 @@ class _Run:
         records = inventory.usable
         assets = assets_by_listing(inputs.scans(), records["day"])
         limits.check_axes(len(records), len(assets))
-        if objection := stored.objection(records, assets, inputs.versions):
-            if not self.overwrite:
-                raise StoreError(
-                    f"{self.location} was made from other prices: {objection}. To update it, give all its prices "
-                    "together with the new ones. Otherwise choose another output, or pass --overwrite."
-                )
-            stored = Stored()
+        objection, changed_rows = self._compare(stored, inputs, records, assets)
+        if objection and not self.overwrite:
+            raise refusal(self.location, "prices", objection)
+        stored = Stored() if objection else stored
 
         spacing = self._spacing(inputs, records, assets, stored, self.scratch / "spacing.json")
         method = planning.choose_method(self.settings, spacing)
@@ -124,7 +113,7 @@ class _Run:
             notes += planning.stamp_warning(records, plans, spacing)
         if not market.has_hours:
             notes += planning.midnight_warning(records) + planning.hours_warning(plans)
-        notes += _sector_notes(sectors, assets)
+        notes += sector_notes(sectors, assets)
         hours = planning.describe_hours([plan.session for plan in plans], market)
         log.info("%s\n%s", planning.describe_method(method), hours)
         for note in notes:
@@ -132,7 +121,13 @@ class _Run:
 
         # Only now that the input is known to be sound may an old cube be emptied.
         writer = open_writer(self.location, self.settings, overwrite=self.overwrite)
-        writer = self._update(writer.cleared() if objection else writer, inputs, stored, method, plans, assets)
+        writer = writer.cleared() if objection else writer
+        record_files(writer, inputs.paths)
+        update = Update(self.executor, inputs, method, tuple(assets))
+        writer, flat = update.run(writer, plans, stored.digests, changed_rows)
+        if flat:
+            notes.append(f"Left out {counted_days(flat)} on which no price moved.")
+            log.warning("%s", notes[-1])
         unreadable = np.zeros((len(REASONS), len(assets)), np.int64)
         unreadable[REASONS.index("unreadable")] = [inventory.unreadable[name] for name in assets]
         attrs = {
@@ -142,9 +137,23 @@ class _Run:
             "hours": hours,
             "notes": notes,
         }
-        writer.finish(attrs=attrs, sectors=sectors, dropped=unreadable)
+        writer.finish(attrs=attrs, sectors=sectors, dropped=unreadable, actions=actions)
         inputs.tidy()
-        log.info("%s holds %s days of %s assets.", self.location, f"{len(plans):,}", f"{len(assets):,}")
+        log.info("%s holds %s days of %s assets.", self.location, f"{len(writer.days):,}", f"{len(assets):,}")
+
+    def _compare(
+        self, stored: Stored, inputs: Inputs, records: np.ndarray, assets: Sequence[str]
+    ) -> tuple[str | None, str]:
+        """Why the input is not an update of the cube, if it is not, and what to say of days whose rows differ."""
+        rows, files = {int(record["day"]): rows_digest(record) for record in records}, inputs.read_otherwise()
+        first, last = self.settings.day_range
+        narrowed = any(not first <= day <= last for day in stored.digests)
+        if narrowed or not stored.is_corrected_by(list(rows), assets, files):
+            return stored.objection(rows, assets, inputs.paths), INPUT_CHANGED
+        if loss := describe_loss(*stored.lost(rows, assets)):
+            log.warning("The files are read differently by this version, which takes from the cube %s.", loss)
+        changed = "" if all(files.values()) else "have changed or "
+        return None, f"whose files {changed}are read differently by this version"
 
     def _scan(self, inputs: Inputs, stored: Stored) -> Inventory:
         """Parse the new and changed files, staging on the way the days that the cube does not have."""
@@ -158,7 +167,8 @@ class _Run:
             locations=seen, memory=limits.read_memory(size), disk=size // 4 * whole, output=self.location
         )
         first, last = self.settings.day_range
-        inputs.parse_new(Wanted(first, last, np.array(sorted(stored.digests), np.int64)))
+        measured = sorted(day for day, digest in stored.digests.items() if digest.measures)
+        inputs.parse_new(Wanted(first, last, np.array(measured, np.int64)))
         inventory = take_inventory(inputs.scans(), self.settings.market, first, last)
         for layout, files in sorted(inventory.layouts.most_common(_SHOWN_LAYOUTS)):
             log.info("Read %s%s", f"{files:,} {'file' if files == 1 else 'files'}: " if sources else "a ", layout)
@@ -177,7 +187,8 @@ class _Run:
             return spacing
         # The changed days are needed next in any case, and staging them now saves parsing their files again.
         days = probe["day"].copy()
-        inputs.stage(np.union1d(days, records["day"][[not stored.holds(record) for record in records]]))
+        changed = [not stored.holds(int(record["day"]), rows_digest(record)) for record in records]
+        inputs.stage(np.union1d(days, records["day"][changed]))
         job = Job((inputs.reading.staging, inputs.spills(days), days, assets), len(days))
         [(_, spacing)] = self.executor.run("interval", measure_spacing, [job], token=fingerprint(days.tolist()))
         if spacing is None:
@@ -185,52 +196,8 @@ class _Run:
         planning.remember_spacing(file, probe, spacing)
         return spacing
 
-    def _update(
-        self,
-        writer: CubeWriter,
-        inputs: Inputs,
-        stored: Stored,
-        method: Method,
-        plans: list[DayPlan],
-        assets: Sequence[str],
-    ) -> CubeWriter:
-        """Compute every day that the cube lacks, or holds from other rows, or holds damaged."""
-        kept = {plan.day for plan in plans if stored.digests.get(plan.day) == plan.digest}
-        damaged = damaged_days(self.executor, writer, kept)
-        due = [plan for plan in plans if plan.day not in kept or plan.day in damaged]
-        _announce(due, stored, len(plans) - len(due))
-        record_files(writer, inputs.versions)
-        # From `arrange` to `finish` nobody can read the cube, so as much as possible comes before.
-        if not due and len(writer.days) == len(plans) and writer.assets == tuple(assets):
-            return writer
-        dense = writer.will_be_dense(len(plans), len(assets))
-        needs = limits.estimate(method, plans, len(assets), dense)
-        disk = needs.day_disk * sum(plan.day not in stored.digests for plan in due)
-        self.executor.check(locations=[self.location], memory=needs.memory, disk=disk, output=self.location)
-        inputs.stage(np.array([plan.day for plan in due]))
-        writer = writer.arrange(np.array([plan.day for plan in plans], "datetime64[D]"), assets, needs.rank)
 
-        # Arranging also finishes a move that an earlier run was stopped in, which can bring days back.
-        digests = writer.stored()
-        if todo := [plan for plan in plans if digests.get(plan.index) != plan.digest or plan.day in damaged]:
-            if set(todo) - set(due):
-                inputs.stage(np.array([plan.day for plan in todo]))
-            compute(self.executor, writer, method, inputs, todo)
-        return writer
-
-
-def _announce(todo: Sequence[DayPlan], stored: Stored, kept: int) -> None:
-    if changed := [plan.day for plan in todo if stored.digests.get(plan.day, plan.digest) != plan.digest]:
-        log.warning("Recomputing %s whose prices have changed.", counted_days(changed))
-    if damaged := [plan.day for plan in todo if stored.digests.get(plan.day) == plan.digest]:
-        log.warning("Repairing %s with damaged or missing chunks.", counted_days(damaged))
-    if not todo:
-        log.info("All days are up to date.")
-    elif kept:
-        log.info("Computing %s of %s days; the others are up to date.", f"{len(todo):,}", f"{len(todo) + kept:,}")
-
-
-def _sector_notes(sectors: Mapping[str, str] | None, assets: Sequence[str]) -> list[str]:
+def sector_notes(sectors: Mapping[str, str] | None, assets: Sequence[str]) -> list[str]:
     missing = [] if sectors is None else sorted(name for name in assets if not sectors.get(name))
     if not missing:
         return []

@@ -1,63 +1,119 @@
-"""Schedule the days that need computing, and tell the user what cleaning did to them."""
+"""Bring a cube's days up to date with their plans, and tell the user what cleaning did to them."""
 
 import logging
-import math
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from svito_dist.config.base import fingerprint
 from svito_dist.cube.writer import CubeWriter
-from svito_dist.engine.executor import Executor, Job
+from svito_dist.engine.executor import Executor
+from svito_dist.errors import DataError
+from svito_dist.pipelines.cube import limits
+from svito_dist.pipelines.cube.digests import DayDigest, Method, first_release_grid
 from svito_dist.pipelines.cube.inputs import Inputs
 from svito_dist.pipelines.cube.inventory import counted_days, listed
-from svito_dist.pipelines.cube.limits import TASK_ROWS
-from svito_dist.pipelines.cube.realized_stage import DayPlan, DayReport, Method, compute_days, find_damage
+from svito_dist.pipelines.cube.realized_stage import DayPlan, DayReport, compute_days
+from svito_dist.pipelines.cube.updates import day_numbers, due_days, recall, remember, stored_digests
+from svito_dist.pipelines.resume import run_in_blocks
 from svito_dist.prices.cleaning import REASONS
 from svito_dist.prices.intervals import interval_text
 from svito_dist.realized.daily import estimator_used
 
 log = logging.getLogger(__name__)
 
-_TASKS_A_SLOT = 4
+_FLAT = "flat.json"
 
 
-def damaged_days(executor: Executor, writer: CubeWriter, days: Collection[int]) -> set[int]:
-    """Those of the stored `days` that no longer pass their checksums."""
-    if not days:
-        return set()
-    axis = writer.days.astype(np.int64).tolist()
-    indices = [index for index, day in enumerate(axis) if day in days]
-    size = math.ceil(len(indices) / (_TASKS_A_SLOT * executor.slots))
-    runs = [indices[start : start + size] for start in range(0, len(indices), size)]
-    jobs = [Job((writer, run), len(run)) for run in runs]
-    results = executor.run("verify", find_damage, jobs, token=fingerprint(indices))
-    return {axis[index] for _, found in results for index in found}
+@dataclass(frozen=True)
+class Update:
+    executor: Executor
+    inputs: Inputs
+    method: Method
+    assets: tuple[str, ...]
+
+    def run(
+        self, writer: CubeWriter, plans: Sequence[DayPlan], stored: Mapping[int, DayDigest], changed_rows: str
+    ) -> tuple[CubeWriter, list[int]]:
+        """Returns the writer, and the days that were left out because no price moved on them.
+
+        Those are known only once they are sampled, so they are remembered for later runs.
+        """
+        known = set(recall(writer, _FLAT))
+        flat = {plan.day for plan in plans if str(plan.digest) in known}
+        if len(flat) < len(plans):
+            writer = self._compute_due(writer, [plan for plan in plans if plan.day not in flat], stored, changed_rows)
+            flat |= set(np.take(day_numbers(writer), writer.flat_days()).tolist())
+        if len(flat) == len(plans):
+            writer.abandon()
+            raise DataError(
+                f"Nothing traded: no price moved within the hours on any of {counted_days(sorted(flat))}. Check that "
+                "--price-column names the prices, and that the hours and the time zone are right."
+            )
+        remember(writer, _FLAT, [str(plan.digest) for plan in plans if plan.day in flat])
+        if len(writer.days) > len(kept := [plan.day for plan in plans if plan.day not in flat]):
+            writer = writer.arrange(np.array(kept, "datetime64[D]"), self.assets, 1, quietly=True)
+        return writer, sorted(flat)
+
+    def _compute_due(
+        self, writer: CubeWriter, plans: Sequence[DayPlan], stored: Mapping[int, DayDigest], changed_rows: str
+    ) -> CubeWriter:
+        stored = self._in_todays_form(stored, plans)
+        due = set(due_days(self.executor, writer, {plan.day: plan.digest for plan in plans}, stored, changed_rows))
+        todo, days = _todo(plans, stored, due), [plan.day for plan in plans]
+        if amended := sum(plan.amend for plan in todo):
+            log.info("Updating the closes, traded values and coverage of %s stored days.", f"{amended:,}")
+        if not todo and day_numbers(writer) == days and writer.assets == self.assets:
+            return writer
+        dense = writer.will_be_dense(len(plans), len(self.assets))
+        needs = limits.estimate(self.method, plans, len(self.assets), dense)
+        disk = needs.day_disk * len(due - stored.keys())
+        self.executor.check(locations=[writer.location], memory=needs.memory, disk=disk, output=writer.location)
+        # From `arrange` to `finish` nobody can read the cube, so as much as possible comes before.
+        self.inputs.stage(np.array([plan.day for plan in todo]))
+        writer = writer.arrange(np.array(days, "datetime64[D]"), self.assets, needs.rank)
+
+        # Arranging also finishes a move that an earlier run was stopped in, which can bring days back.
+        planned = _todo(plans, self._in_todays_form(stored_digests(writer), plans), due & stored.keys())
+        if {plan.day for plan in planned} - {plan.day for plan in todo}:
+            self.inputs.stage(np.array([plan.day for plan in planned]))
+        self._compute(writer, planned)
+        return writer
+
+    def _in_todays_form(self, stored: Mapping[int, DayDigest], plans: Sequence[DayPlan]) -> dict[int, DayDigest]:
+        return dict(stored) | {
+            plan.day: digest._replace(grid=plan.digest.grid)
+            for plan in plans
+            if (digest := stored.get(plan.day)) and digest.grid == first_release_grid(plan.session, self.method)
+        }
+
+    def _compute(self, writer: CubeWriter, plans: Sequence[DayPlan]) -> None:
+        def arguments(run: list[DayPlan]) -> tuple[object, ...]:
+            spills = self.inputs.spills(np.array([plan.day for plan in run]))
+            return writer, self.method, self.inputs.reading.staging, spills, run
+
+        blocks = run_in_blocks(
+            self.executor,
+            "realized",
+            compute_days,
+            plans,
+            arguments,
+            cost=lambda plan: plan.rows,
+            limit=limits.TASK_ROWS,
+            token=fingerprint([plan.digest for plan in plans]),
+        )
+        if reports := [report for block in blocks for report in block]:
+            _warn(reports, self.method)
 
 
-def compute(executor: Executor, writer: CubeWriter, method: Method, inputs: Inputs, plans: Sequence[DayPlan]) -> None:
-    """Compute and store `plans`, whose rows are staged."""
-    jobs = [
-        Job((writer, method, inputs.reading.staging, inputs.spills(np.array([p.day for p in run])), run), len(run))
-        for run in _runs(plans, executor.slots)
+def _todo(plans: Sequence[DayPlan], stored: Mapping[int, DayDigest], due: Collection[int]) -> list[DayPlan]:
+    """The days that are `due` or not stored as planned. Those whose matrices are current are only amended."""
+    return [
+        replace(plan, amend=plan.day not in due and digest is not None and digest.of_matrix == plan.digest.of_matrix)
+        for plan in plans
+        if (digest := stored.get(plan.day)) != plan.digest or plan.day in due
     ]
-    token = fingerprint([plan.digest for plan in plans])
-    reports = [report for _, done in executor.run("realized", compute_days, jobs, token=token) for report in done]
-    _warn(sorted(reports, key=lambda report: report.day), method)
-
-
-def _runs(plans: Sequence[DayPlan], slots: int) -> Iterator[list[DayPlan]]:
-    """Runs of days: enough to keep every worker busy, and none with more rows than a task may hold."""
-    most_days = math.ceil(len(plans) / (_TASKS_A_SLOT * slots))
-    run: list[DayPlan] = []
-    rows = 0
-    for plan in plans:
-        if run and (len(run) == most_days or rows + plan.rows > TASK_ROWS):
-            yield run
-            run, rows = [], 0
-        run.append(plan)
-        rows += plan.rows
-    yield run
 
 
 def _warn(reports: Sequence[DayReport], method: Method) -> None:
@@ -66,6 +122,8 @@ def _warn(reports: Sequence[DayReport], method: Method) -> None:
         f"{total:,} {reason.replace('_', ' ')}" for reason, total in zip(REASONS, totals, strict=True) if total
     ]:
         log.warning("Rows dropped from these days: %s. `svito info` lists them by asset.", ", ".join(counts))
+    if corrected := [report.day for report in reports if report.corrected]:
+        log.warning("Corrected %s on which a change of units had been stored as a return.", counted_days(corrected))
     if short := [report.day for report in reports if estimator_used(method.estimator, report.bars) != method.estimator]:
         log.warning("Used rc on %s with too few returns for %s.", counted_days(short), method.estimator)
     if coarse := [report for report in reports if report.coarse]:

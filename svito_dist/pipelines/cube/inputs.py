@@ -3,6 +3,7 @@
 import logging
 import uuid
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -14,12 +15,12 @@ from svito_dist.engine.executor import Executor, Job
 from svito_dist.pipelines.cube.manifests import ReadManifest
 from svito_dist.pipelines.cube.read_stage import Reading, Wanted, read_files, source_version, stage_rows
 from svito_dist.pipelines.cube.staging import Spill
+from svito_dist.prices.reading import READING_METHOD
 from svito_dist.prices.rows import PriceRows
 from svito_dist.prices.scan import Scan, record_type
 from svito_dist.prices.sources import Source
 from svito_dist.storage.location import Location
-from svito_dist.storage.packing import ChecksumError
-from svito_dist.version import __version__
+from svito_dist.storage.packing import ChecksumError, unpack
 
 log = logging.getLogger(__name__)
 
@@ -44,7 +45,9 @@ class Inputs:
     ) -> None:
         self._executor, self._prices = executor, prices
         options, market = settings.read_options, settings.market
-        self._key = fingerprint(__version__, options.model_dump(mode="json"), repr(market), settings.stamp)
+        given = options.without_defaults(options.model_dump(mode="json"))
+        hours = market.calendar, market.hours, market.zone, market.stamp_zone, settings.stamp
+        self._key = fingerprint(READING_METHOD, given, hours, record_type(market).descr)
         self.reading = Reading(options, market, settings.stamp, scratch / "manifests" / self._key, scratch / "staging")
         if isinstance(prices, PriceRows):
             self._sources, self.versions = {}, {FRAME: uuid.uuid4().hex}
@@ -60,6 +63,19 @@ class Inputs:
     def unparsed(self) -> list[str]:
         """The files that are new, or changed since they were last parsed."""
         return [path for path in self.versions if path not in self._scanned]
+
+    def read_otherwise(self) -> dict[str, bool]:
+        """If the cube was last read in another way than now: for each file, whether it is still as it was then."""
+        folder, earlier = self.reading.manifests.parent, set()
+        for key in set(folder.list()) - {self._key}:
+            for name in (folder / key).list():
+                with suppress(ChecksumError):
+                    earlier |= unpack((folder / key / name).read_bytes())[0]["files"].items()
+        return {path: (path, version) in earlier for path, version in self.versions.items()} if earlier else {}
+
+    @property
+    def paths(self) -> list[str]:
+        return list(self._sources)
 
     def parse_new(self, wanted: Wanted) -> None:
         if paths := self.unparsed:

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 from svito_dist.config.cube import CubeSettings
 from svito_dist.errors import SettingsError
-from svito_dist.pipelines.cube.realized_stage import DayPlan, Method
+from svito_dist.pipelines.cube.digests import Method
+from svito_dist.pipelines.cube.realized_stage import DayPlan
 from svito_dist.pipelines.cube.staging import SPILL_ROWS
 from svito_dist.prices.clocks import HOUR
 from svito_dist.prices.hours import Session, parse_hours, session_length
@@ -75,4 +76,4 @@ def estimate(method: Method, plans: Sequence[DayPlan], assets: int, dense: bool)
     # The staged days, one day's rows while they are cleaned, and the matrices.
     task_rows = min(sum(plan.rows for plan in plans), max(TASK_ROWS, day_rows))
     memory = 25 * task_rows + 130 * day_rows + 8 * (5 * returns + 5 * order**2 + 3 * dense * assets**2)
-    return Needs(rank, memory, 8 * assets * (rank + 16 + dense * assets))
+    return Needs(rank, memory, 8 * assets * (rank + 28 + dense * assets))

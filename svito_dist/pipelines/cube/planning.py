@@ -11,9 +11,10 @@ import numpy as np
 from svito_dist.config.base import fingerprint
 from svito_dist.config.cube import CubeSettings
 from svito_dist.errors import DataError, SettingsError
+from svito_dist.pipelines.cube.digests import DayDigest, Method, rows_digest
 from svito_dist.pipelines.cube.inventory import counted_days, daily_data
 from svito_dist.pipelines.cube.limits import check_grid
-from svito_dist.pipelines.cube.realized_stage import DayPlan, Method
+from svito_dist.pipelines.cube.realized_stage import DayPlan
 from svito_dist.prices.clocks import DAY, MINUTE
 from svito_dist.prices.coverage import covered_sessions, holds_two_sessions
 from svito_dist.prices.hours import Market, Session, session_length
@@ -26,10 +27,6 @@ _PROBE_ROWS = 2_000
 _PROBE_DAYS = 5
 _TICK_INTERVAL = MINUTE
 _FINEST_FOR_RC = 5 * MINUTE
-
-
-def data_digest(record: np.void) -> str:
-    return fingerprint(int(record["digest"]), int(record["rows"]))
 
 
 def probe_records(records: np.ndarray) -> np.ndarray:
@@ -86,12 +83,10 @@ def plan_days(records: np.ndarray, market: Market, method: Method, n_assets: int
                 f"The input is too short: no day holds two returns of {interval_text(grid.interval)}. "
                 "Give more data, or a shorter --interval."
             )
-    how = fingerprint(repr(method))
-    plans = []
-    for index, (record, session) in enumerate(zip(records, sessions, strict=True)):
-        digest = f"{data_digest(record)}-{fingerprint(how, session)}"
-        plans.append(DayPlan(index, days[index], int(record["rows"]), session, digest))
-    return plans
+    return [
+        DayPlan(day, int(record["rows"]), session, DayDigest.of(record, session, method))
+        for day, record, session in zip(days, records, sessions, strict=True)
+    ]
 
 
 def describe_hours(sessions: Sequence[Session], market: Market) -> str:
@@ -152,4 +147,4 @@ def hours_warning(plans: Sequence[DayPlan]) -> list[str]:
 
 
 def _probe_digest(probe: np.ndarray) -> str:
-    return fingerprint([data_digest(record) for record in probe])
+    return fingerprint([rows_digest(record) for record in probe])

@@ -9,13 +9,14 @@ from svito_dist.cube.day import CubeDay
 from svito_dist.cube.writer import CubeWriter
 from svito_dist.engine.progress import advance, raise_if_cancelled
 from svito_dist.errors import DataError
+from svito_dist.pipelines.cube.digests import DayDigest, Method
 from svito_dist.pipelines.cube.staging import Spill, staged_days
 from svito_dist.prices.cleaning import TwoSeriesError
 from svito_dist.prices.clocks import SECOND, day_text
 from svito_dist.prices.hours import Session, session_length
 from svito_dist.prices.intervals import Spacing, find_spacing, main_style, stamp_gaps
 from svito_dist.prices.rows import STYLE, Rows
-from svito_dist.prices.sampling import Grid, SampledDay, sample_day
+from svito_dist.prices.sampling import SampledDay, sample_day
 from svito_dist.realized.daily import daily_root
 from svito_dist.storage.location import Location
 
@@ -23,24 +24,13 @@ _FEWEST_REFRESHES = 2
 
 
 @dataclass(frozen=True)
-class Method:
-    """How every day of a cube is computed."""
-
-    grid: Grid
-    estimator: str
-    projection: bool
-    paper_scale: bool
-
-
-@dataclass(frozen=True)
 class DayPlan:
-    """One day of the cube. `digest` identifies its rows and then, after a dash, its session and method."""
+    """One day of the cube."""
 
-    index: int
     day: int
     rows: int
     session: Session
-    digest: str
+    digest: DayDigest
     amend: bool = False  # the stored matrix is current, and only what is measured beside it is due
 
 
@@ -52,7 +42,7 @@ class DayReport:
     bars: int
     dropped: list[int]
     coarse: list[str]
-    changed: bool = False  # it was stored with another matrix or other returns
+    corrected: bool  # it was only to be amended, but its stored matrix was wrong
 
 
 def measure_spacing(
@@ -83,16 +73,11 @@ def compute_days(
             raise _two_series(plan, names[error.asset]) from None
         if method.grid.refresh and sampled.too_few_refreshes(_FEWEST_REFRESHES):
             raise _collapsed(plan, rows, names)
-        changed = _store(writer, plan, sampled, method, columns)
+        corrected = _store(writer, plan, sampled, method, columns)
         coarse = [names[code] for code in np.flatnonzero(sampled.coarse)[:10]]
-        reports.append(DayReport(plan.day, len(sampled.returns), sampled.dropped.sum(1).tolist(), coarse, changed))
+        reports.append(DayReport(plan.day, len(sampled.returns), sampled.dropped.sum(1).tolist(), coarse, corrected))
         advance()
     return reports
-
-
-def find_damage(writer: CubeWriter, indices: Sequence[int]) -> list[int]:
-    """One task: those of the stored days whose chunks are damaged or missing."""
-    return writer.damaged_days(indices)
 
 
 def _checked(plans: Sequence[DayPlan], days: Iterator[Rows]) -> Iterator[tuple[DayPlan, Rows]]:
@@ -106,17 +91,18 @@ def _checked(plans: Sequence[DayPlan], days: Iterator[Rows]) -> Iterator[tuple[D
 
 
 def _store(writer: CubeWriter, plan: DayPlan, sampled: SampledDay, method: Method, columns: np.ndarray) -> bool:
-    """Write or amend a day. Returns whether that changed a stored matrix or return."""
+    """Write or amend a day. Returns whether one that was only to be amended had to be corrected."""
+    index = writer.index_of(day_text(plan.day))
     # Cubes from before changes of units were undone have them in their matrices.
     if plan.amend and np.isnan(sampled.unit_change).all():
         prices = {"open_price": sampled.open_price[columns], "close_price": sampled.close_price[columns]}
         raise_if_cancelled()
-        writer.amend_day(plan.index, prices | _measures(sampled, columns), plan.digest)
+        writer.amend_day(index, prices | _measures(sampled, columns), str(plan.digest))
         return False
-    day, before = _cube_day(sampled, plan.session, method, columns), writer.content_of(plan.index)
+    day, before = _cube_day(sampled, plan.session, method, columns), plan.amend and writer.content_of(index)
     raise_if_cancelled()  # ends a task whose client has died, before it writes into a resumed run
-    writer.write_day(plan.index, day, plan.digest)
-    return before is not None and before != writer.content_of(plan.index)
+    writer.write_day(index, day, str(plan.digest))
+    return plan.amend and before != writer.content_of(index)
 
 
 def _measures(sampled: SampledDay, columns: np.ndarray) -> dict[str, np.ndarray]:

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from svito_dist.errors import DataError, SettingsError
-from svito_dist.pipelines.cube import computing, staging
+from svito_dist.pipelines.cube import limits, staging
 from svito_dist.pipelines.cube.build import build_cube
 from tests.pipelines.cube.markets import DAYS, assert_same_cube, bar_table, literal_rc, write_by_asset, write_by_day
 
@@ -40,7 +40,7 @@ def test_the_spread_of_rows_over_files_tasks_and_spills_does_not_matter(tmp_path
     build_cube(write_by_day(table, tmp_path / "days"), tmp_path / "days.zarr", calendar="XNYS")
     assert_same_cube(tmp_path / "days.zarr", clean)
 
-    monkeypatch.setattr(computing, "TASK_ROWS", 1)
+    monkeypatch.setattr(limits, "TASK_ROWS", 1)
     shuffled = table.sample(frac=1, random_state=0)
     for part in range(3):
         shuffled[part::3].to_parquet(tmp_path / f"part-{part}.parquet", index=False)

@@ -4,8 +4,7 @@ import pandas as pd
 import pytest
 
 from svito_dist.cube.reader import CubeReader
-from svito_dist.errors import StoreError
-from svito_dist.pipelines.cube import build
+from svito_dist.errors import DataError, StoreError
 from svito_dist.pipelines.cube.build import build_cube
 from tests.pipelines.cube.markets import DAYS, assert_same_cube, bar_table, write_by_asset, write_by_day
 
@@ -58,7 +57,7 @@ def test_a_corrected_file_recomputes_only_its_day_and_says_so(prices, update, ca
     table = bar_table(days=DAYS[:5])
     table.loc[(table["symbol"] == "BBB") & (table["time"] == "2025-03-05 15:55"), "close"] += 0.25
     assert update(write_by_asset(table, prices))["realized"] == 1
-    assert "Recomputing 1 day (2025-03-05)" in caplog.text
+    assert "Recomputing 1 day (2025-03-05) whose input has changed" in caplog.text
     assert update(prices) == {}
 
 
@@ -89,7 +88,7 @@ def test_damaged_and_missing_chunks_are_repaired(tmp_path, prices, update, caplo
     first.write_bytes(content)
     second.unlink()
     assert update(prices)["realized"] == 2
-    assert "Repairing 2 days (2025-03-04, 2025-03-06)" in caplog.text
+    assert "Recomputing 2 days (from 2025-03-04 to 2025-03-06) whose stored files are damaged" in caplog.text
 
 
 def test_damaged_manifests_cost_only_a_parse(tmp_path, prices, update):
@@ -98,36 +97,34 @@ def test_damaged_manifests_cost_only_a_parse(tmp_path, prices, update):
     assert update(prices) == {"read": 3}
 
 
-def stop_after_two_days(monkeypatch, prices, out):
-    def interrupted(client, writer, method, inputs, plans, compute=build.compute):
-        compute(client, writer, method, inputs, plans[:2])
-        raise KeyboardInterrupt
-
-    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(build, "compute", interrupted)
+def stop_after_one_day(executor, prices, out):
+    executor.most_days = 1  # The last block of the ten days has one, and runs first.
+    with pytest.raises(KeyboardInterrupt):
         build_cube(prices, out, calendar="XNYS")
+    executor.most_days = None
 
 
-def test_a_stopped_run_resumes_without_parsing_again(tmp_path, update, monkeypatch):
+def test_a_stopped_run_resumes_without_parsing_again(tmp_path, update, executor):
     folder = write_by_asset(bar_table(), tmp_path / "prices")
-    stop_after_two_days(monkeypatch, folder, tmp_path / "cube.zarr")
+    stop_after_one_day(executor, folder, tmp_path / "cube.zarr")
     with pytest.raises(StoreError):
         CubeReader.open(tmp_path / "cube.zarr")
-    assert update(folder) == {"realized": 8}
+    assert update(folder) == {"realized": 9}
 
 
-def test_staged_rows_of_a_file_that_has_since_changed_are_not_used(tmp_path, update, monkeypatch):
+def test_staged_rows_of_a_file_that_has_since_changed_are_not_used(tmp_path, update, executor):
     folder = write_by_asset(bar_table(), tmp_path / "prices")
-    stop_after_two_days(monkeypatch, folder, tmp_path / "cube.zarr")
-    write_by_asset(pd.concat([bar_table(["BBB"], DAYS[:5]), bar_table(["BBB"], DAYS[5:], seed=1)]), folder)
-    assert update(folder) == {"read": 3, "realized": 8}
+    stop_after_one_day(executor, folder, tmp_path / "cube.zarr")
+    write_by_asset(pd.concat([bar_table(["BBB"], DAYS[:5], seed=1), bar_table(["BBB"], DAYS[5:])]), folder)
+    assert update(folder) == {"read": 3, "realized": 9}
 
 
-def test_damaged_staging_stops_the_run_and_the_next_one_recovers(tmp_path, update, monkeypatch):
+def test_damaged_staging_stops_the_run_and_the_next_one_recovers(tmp_path, update, executor):
     folder = write_by_asset(bar_table(), tmp_path / "prices")
-    stop_after_two_days(monkeypatch, folder, tmp_path / "cube.zarr")
+    stop_after_one_day(executor, folder, tmp_path / "cube.zarr")
     [spill] = tmp_path.glob("cube.zarr/**/staging/*")
-    spill.write_bytes(spill.read_bytes()[:-64] + bytes(64))
+    content = spill.read_bytes()
+    spill.write_bytes(content[:5000] + bytes(64) + content[5064:])
     with pytest.raises(StoreError, match="Run the same command again"):
         update(folder)
     assert update(folder)["read"] == 3
@@ -165,3 +162,24 @@ def test_later_prices_change_no_earlier_day_even_with_hours_from_the_data(tmp_pa
     build_cube(pd.concat([earlier, later]), tmp_path / "long.zarr")
     short, long = (list(CubeReader.open(tmp_path / name).digests) for name in ("short.zarr", "long.zarr"))
     assert long[:6] == short
+
+
+def flat(table, days):
+    return table.mask(
+        table["time"].dt.normalize().isin(days).to_numpy()[:, None] & (table.dtypes == "float").values, 100
+    )
+
+
+def test_days_on_which_no_price_moved_are_left_out_and_sampled_once(tmp_path, update, caplog):
+    assert update(flat(bar_table(days=DAYS[:4]), DAYS[1:3])) == {"realized": 4}
+    assert update(flat(bar_table(days=DAYS[:5]), DAYS[1:3])) == {"realized": 1}
+    assert "Left out 2 days (2025-03-04, 2025-03-05) on which no price moved" in caplog.text
+    assert CubeReader.open(tmp_path / "cube.zarr").days.tolist() == DAYS[[0, 3, 4]].date.tolist()
+    assert update(flat(bar_table(days=DAYS[:5]), DAYS[1:2])) == {"realized": 1}
+
+
+def test_a_cube_in_which_nothing_traded_is_an_error_that_blocks_no_corrected_run(update):
+    table = bar_table(days=DAYS[:2]).assign(settle=100.0)
+    with pytest.raises(DataError, match="Nothing traded"):
+        update(table.drop(columns="open"), price_column="settle")
+    assert update(table) == {"realized": 2}
