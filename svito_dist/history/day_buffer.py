@@ -8,6 +8,7 @@ import numpy as np
 from svito_dist.arrays import Bools, Floats, Ints
 from svito_dist.errors import DataError
 from svito_dist.history.day import NO_NIGHTS, Day, Period
+from svito_dist.history.spill import Spill
 
 _SLAB_BYTES = 2**21
 # After a longer pause, the first price is a new listing's and not the end of a night.
@@ -42,9 +43,10 @@ class Slab:
 
 
 class DayBuffer:
-    """Days `first` to `now - 1`, narrowed to `columns`. The newest roots are cached and older ones are read again.
+    """Days `first` to `now - 1`, narrowed to `columns`. The newest roots are kept in memory.
 
-    Close to close, a root has the overnight return as one more row.
+    An older one that a model asks for is read once more, and then kept in a temporary file. Close to close,
+    a root has the overnight return as one more row.
     """
 
     def __init__(
@@ -68,6 +70,7 @@ class DayBuffer:
         self._summaries: dict[int, DaySummary] = {}
         self._spectra: dict[int, tuple[Floats, int]] = {}
         self._days_paused: Ints | None = None
+        self._spill = Spill()
 
     def advance(self, day: Day | None = None) -> None:
         """Add day `now` to the past, and move to the next. A caller that has already read it hands it over."""
@@ -107,7 +110,9 @@ class DayBuffer:
         while start < stop:
             if start < self.now - capacity:
                 roots, signs = np.empty_like(self._roots[:1]), np.empty_like(self._signs[:, :1])
-                self._stack(start, self._load(start), roots[0], signs[:, 0])
+                if not self._spill.read(start, roots, signs):
+                    self._stack(start, self._load(start), roots[0], signs[:, 0])
+                    self._spill.write(start, roots, signs)
             else:
                 slot = start % capacity
                 end = slot + min(step, stop - start, capacity - slot)

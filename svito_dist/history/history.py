@@ -70,7 +70,8 @@ class History:
     @cached_property
     def typical_variances(self) -> Floats:
         """(assets,): the median variance of the last month, by which the repair calls a forecast too small."""
-        return _frozen(np.median(self.variances[-MONTH:], axis=0))
+        recent = self.observed.variances if self.traded[-MONTH:].all() else self.variances
+        return _frozen(np.median(recent[-MONTH:], axis=0))
 
     @property
     def returns(self) -> Floats:

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from svito_dist.errors import DataError
+from svito_dist.history import spill
 from svito_dist.history.window import history_of
 from tests.models.market import assert_close, dense, random_days, rolling
 
@@ -102,6 +103,27 @@ def test_a_huge_day_leaves_no_trace_after_the_window():
         history.variation_eigenpairs(1), history.mean(decay=0.9)
         if now >= 17:
             check_against(history, np.array([dense(day) for day in days[now - 8 : now]]))
+
+
+@pytest.mark.parametrize(("room", "most_reads"), [(2**20, range(2, 3)), (0, range(10, 1000))])
+def test_an_expanding_window_reads_a_day_twice_at_most_unless_the_disk_is_full(monkeypatch, room, most_reads):
+    monkeypatch.setattr(spill, "_MOST_BYTES", room)
+    monkeypatch.setattr(spill, "_LEAVE_FREE", 0)
+    reads = []
+
+    class Counted(list):
+        def __getitem__(self, index):
+            reads.append(index)
+            return super().__getitem__(index)
+
+    days = random_days(20, signed=True)
+    buffer, window = rolling(Counted(days), cached_days=3)
+    reads.clear()
+    for now in range(1, 21):
+        buffer.advance()
+        if now > 5:
+            check_against(window.history(np.arange(12)), np.array([dense(day) for day in days[:now]]))
+    assert np.bincount(reads).max() in most_reads
 
 
 def test_the_future_cannot_be_reached_and_shared_arrays_cannot_be_changed():
