@@ -44,6 +44,11 @@ def last_day_parts(history: History, n_factors: int, rule: Threshold | None) -> 
     return history.shared(("last day parts", n_factors, rule), compute)
 
 
+def residual_share(rule: Threshold | None, sector_share: float | None) -> float:
+    """The share of an (assets, assets) matrix that the thresholded residual is stored in."""
+    return 1.0 if sector_share is None or rule in ("soft", "hard") else sector_share
+
+
 def day_eigenpairs(root: Floats, sign: Floats, count: int) -> tuple[Floats, Floats]:
     """The leading eigenpairs of root' diag(sign) root, at the size of the rank. Padded with zeros past the rank."""
     factor = gram_factor(root)

@@ -20,3 +20,8 @@ def sample_blocks(history: History) -> tuple[Ints, Floats]:
         return assets, history.blocks(assets, _SAMPLE_DAYS)
 
     return history.shared("sample blocks", compute)
+
+
+def sample_bytes(n_assets: int, n_days: int) -> int:
+    """The sample, and the five or so arrays of its size that a model makes of it."""
+    return 6 * 8 * min(n_days, _SAMPLE_DAYS) * min(n_assets, _SAMPLE_ASSETS) ** 2

@@ -11,7 +11,7 @@ class Blend(SvPoetDynamic):
     """Half sv-poet-dynamic, whose settings it takes, and half har-drd."""
 
     summary = "The mean of sv-poet-dynamic and har-drd."
-    dense_matrices = SvPoetDynamic.dense_matrices + HarDrd.dense_matrices
+    dense_matrices = SvPoetDynamic.dense_matrices + HarDrd.dense_matrices + 1
 
     def forecast(self, history: History) -> Forecast:
         dynamic = super().forecast(history)

@@ -17,7 +17,7 @@ from svito_dist.covariance.forecast import Forecast
 from svito_dist.covariance.linalg import leading_eigenpairs
 from svito_dist.estimation.autoregression import expected_path, persistence
 from svito_dist.estimation.selection import Count, choose_factors
-from svito_dist.estimation.threshold import Threshold, day_eigenpairs, last_day_parts
+from svito_dist.estimation.threshold import Threshold, day_eigenpairs, last_day_parts, residual_share
 from svito_dist.history.history import History
 from svito_dist.models.model import Model
 
@@ -52,6 +52,7 @@ class FactorGarchIto(Model):
 
     summary = "GARCH on each day's leading eigenvalues, plus yesterday's sparse residual."
     needs_returns = True
+    dense_matrices = 1
 
     factors: Count = 3
     threshold: Threshold | None = None
@@ -60,6 +61,9 @@ class FactorGarchIto(Model):
     def min_days(self) -> int:
         """The first day, and one day more than each equation has coefficients."""
         return 4 + (1 if self.factors == "auto" else self.factors)
+
+    def dense_share(self, sector_share: float | None) -> float:
+        return residual_share(self.threshold, sector_share)
 
     def forecast(self, history: History) -> Forecast:
         n_factors, notes = choose_factors(history, self.factors, max(1, history.n_days // 3 - 4))

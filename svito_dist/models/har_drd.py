@@ -10,7 +10,7 @@ from svito_dist.estimation import har
 from svito_dist.history.history import History
 from svito_dist.history.moments import Span
 from svito_dist.history.running_sums import inverse_deviations
-from svito_dist.history.sample import sample_blocks
+from svito_dist.history.sample import sample_blocks, sample_bytes
 from svito_dist.models.model import Model
 
 
@@ -18,11 +18,14 @@ class HarDrd(Model):
     """D R D, with D from the pooled log-HAR and R a convex mix of mean correlations."""
 
     summary = "Variances and correlations, each from its daily, weekly and monthly mean."
-    dense_matrices = 6
+    dense_matrices = 5
 
     @property
     def min_days(self) -> int:
         return har.MIN_DAYS
+
+    def memory_bytes(self, n_assets: int, n_days: int) -> int:
+        return super().memory_bytes(n_assets, n_days) + sample_bytes(n_assets, n_days)
 
     def forecast(self, history: History) -> Forecast:
         return history.shared(self, lambda: self._forecast(history))

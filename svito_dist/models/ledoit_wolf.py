@@ -8,10 +8,11 @@ from svito_dist.models.model import Model
 
 
 class LedoitWolf(Model):
-    """The sample covariance of open-to-close returns, drawn toward a multiple of the identity."""
+    """The sample covariance of daily returns, drawn toward a multiple of the identity."""
 
     summary = "The covariance of daily returns, shrunk toward the identity. It uses no intraday data."
     needs_returns = True
+    dense_matrices = 1
 
     @property
     def min_days(self) -> int:

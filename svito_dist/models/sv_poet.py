@@ -10,7 +10,7 @@ from svito_dist.covariance.residuals import Blocks
 from svito_dist.estimation.dynamics import Dynamics, days_needed, fit_lse
 from svito_dist.estimation.qmle import fit_qmle
 from svito_dist.estimation.selection import Count, Criterion, choose_factors, choose_lags, factors_that_fit
-from svito_dist.estimation.threshold import Threshold, window_residual
+from svito_dist.estimation.threshold import Threshold, residual_share, window_residual
 from svito_dist.history.history import History
 from svito_dist.models.model import Model
 
@@ -42,6 +42,7 @@ class SvPoet(Model):
     """L H_{n+1} L' plus the thresholded residual of the window's mean, with beta by quasi-maximum likelihood."""
 
     summary = "A few factors whose covariance follows an autoregression, plus a constant sparse residual."
+    dense_matrices = 2
 
     factors: Count = 3
     lags: Count = 1
@@ -55,6 +56,9 @@ class SvPoet(Model):
     @property
     def _fewest_lags(self) -> int:
         return 1 if self.lags == "auto" else self.lags
+
+    def dense_share(self, sector_share: float | None) -> float:
+        return residual_share(self.threshold, sector_share)
 
     def forecast(self, history: History) -> Forecast:
         n_factors, notes = choose_factors(history, self.factors, factors_that_fit(history.n_days, self._fewest_lags))

@@ -10,7 +10,7 @@ from svito_dist.estimation import har
 from svito_dist.estimation.selection import Count, choose_factors
 from svito_dist.history.history import History
 from svito_dist.history.running_sums import inverse_deviations
-from svito_dist.history.sample import sample_blocks
+from svito_dist.history.sample import sample_blocks, sample_bytes
 from svito_dist.models.model import Model
 
 _FACTOR_CORRELATION_DECAY = 0.9
@@ -27,7 +27,7 @@ class SvPoetDynamic(Model):
     """
 
     summary = "Factors from daily correlations, with factor and stock variances that both move."
-    dense_matrices = 5
+    dense_matrices = 2
 
     factors: Count = 3
     half_life: float = Field(30.0, gt=0)
@@ -35,6 +35,9 @@ class SvPoetDynamic(Model):
     @property
     def min_days(self) -> int:
         return har.MIN_DAYS
+
+    def memory_bytes(self, n_assets: int, n_days: int) -> int:
+        return super().memory_bytes(n_assets, n_days) + sample_bytes(n_assets, n_days)
 
     def forecast(self, history: History) -> Forecast:
         return history.shared(("dynamic", self.factors, self.half_life), lambda: self._forecast(history))
