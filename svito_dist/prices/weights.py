@@ -63,18 +63,19 @@ def read_weights(
     book_value: float | None = None,
     options: TextOptions | None = None,
     what: str = "weights",
+    flag: str = "--book-value",
 ) -> Weights:
     """Read a file, frame, Series, DataArray or dict, and log the net and gross that were understood.
 
     A table has a row for each holding, with or without a date, or a row for each date and a column for each asset.
     Bare numbers are fractions, or money if there is a `book_value`. The `known` assets only help to tell the layout:
-    the caller decides about other names.
+    the caller decides about other names. `flag` is how a user gives the `book_value`.
     """
     known = set(known)
     options = (options or TextOptions()).model_copy(update={"header_line": None})
     table = read_table(_as_frame(source), options, what=f"table of {what}")
     date, asset, amounts = _columns(table, known, in_money=book_value is not None)
-    values, unit = _fractions(table, amounts, book_value, titled=asset is not None)
+    values, unit = _fractions(table, amounts, book_value, flag, titled=asset is not None)
     days = table.dates(date) if date is not None else np.full(len(values), "NaT", dtype="M8[D]")
     if asset is None:
         held = np.asarray(np.isfinite(values).any(axis=1))
@@ -86,7 +87,7 @@ def read_weights(
     entries = pd.DataFrame({"row": rows, "day": days[rows].view(np.int64), "asset": names, "weight": values})
     weights = _by_date(table, _positions(table, entries, known, dated=date is not None))
     net, gross = weights.values.sum(axis=1), np.abs(weights.values).sum(axis=1)
-    _refuse_doubtful(table.path, unit, net, gross, book_value)
+    _refuse_doubtful(table.path, unit, net, gross, book_value, flag)
     dated = f" on {weights.dates[-1]}, the last of {len(net):,} dates" if len(net) > 1 else ""
     column = f" in {table.label(amounts[0])}" if asset is not None and table.width > 2 + (date is not None) else ""
     log.info(
@@ -145,7 +146,9 @@ def _columns(table: TextTable, known: set[str], in_money: bool) -> tuple[int | N
     return date, asset, found
 
 
-def _fractions(table: TextTable, columns: list[int], book_value: float | None, titled: bool) -> tuple[Floats, str]:
+def _fractions(
+    table: TextTable, columns: list[int], book_value: float | None, flag: str, titled: bool
+) -> tuple[Floats, str]:
     """(rows, columns) with NaN for a blank, and the unit that they were written in."""
     cells = [row[column] for row in table.rows for column in columns]
     bare = [[re.sub(r"\s*[%％]\s*", "", cell) for cell in row] for row in table.rows]
@@ -165,7 +168,7 @@ def _fractions(table: TextTable, columns: list[int], book_value: float | None, t
     if book_value is not None:
         return values / book_value, f"money in a book of {book_value:,.10g}"
     if mark:
-        raise DataError(f"{table.path} holds money. Pass the book's value, with its cash, as --book-value.")
+        raise DataError(f"{table.path} holds money. Pass the book's value, with its cash, as {flag}.")
     return values, "fractions"
 
 
@@ -211,12 +214,12 @@ def _by_date(table: TextTable, entries: pd.DataFrame) -> Weights:
     return Weights(table.path, tuple(book.columns), book.index.to_numpy().view("M8[D]"), book.to_numpy(dtype=float))
 
 
-def _refuse_doubtful(path: str, unit: str, net: Floats, gross: Floats, book_value: float | None) -> None:
+def _refuse_doubtful(path: str, unit: str, net: Floats, gross: Floats, book_value: float | None, flag: str) -> None:
     large = ((np.abs(net) > _MOST_NET) | (gross > _MOST_GROSS)) & ~np.isclose(net, 1, atol=1e-3)
     if unit == "fractions" and large.any():
         raise DataError(
             f"{path}: the numbers add up to {net[large][-1]:z,.6g} net and {gross[large][-1]:,.6g} gross, which is a "
-            "lot for fractions. Pass --book-value: the book's value if they are money, 100 if they are percentages, "
+            f"lot for fractions. Pass {flag}: the book's value if they are money, 100 if they are percentages, "
             "or 1 if they are fractions."
         )
     if unit.endswith("title") and gross.max() < _MOST_NET / 100:
@@ -226,6 +229,6 @@ def _refuse_doubtful(path: str, unit: str, net: Floats, gross: Floats, book_valu
         )
     if unit.startswith("money") and book_value and gross.max() < min(0.05, _MOST_GROSS / book_value):
         raise DataError(
-            f"{path}: with --book-value the numbers are money, but they add up to {gross.max() * book_value:.3g} in a "
+            f"{path}: with {flag} the numbers are money, but they add up to {gross.max() * book_value:.3g} in a "
             f"book of {book_value:,.10g}. If they are fractions, leave the flag out, or write them as percentages."
         )

@@ -82,9 +82,9 @@ def _guesses(scores: Evaluation, guessed: pd.DataFrame) -> Iterator[str]:
         weights = scores.forecasts["guessed_weight"].sel(model=scores.models, exposure=scores.headline_exposure)
         n_days = int((weights > 0).any("model").sum())
     if n_days:
-        yield f"Returns on {counted(n_days, 'day')} rest on a guess that a move was a split or a change of units."
+        yield f"Returns on {counted(n_days, 'day')} rest on a guess at whether a large move was real."
     for most in held[:1].itertuples():
         yield (
-            f"If that of {most.asset} on {most.day} was real, it adds {most.effect:+.2%} to that day's return of "
-            f"{most.model}."
+            f"If that of {most.asset} on {most.day} was {'not ' * (most.kind == 'jump')}real, that adds "
+            f"{most.effect:+.2%} to the day's return of {most.model}."
         )

@@ -1,4 +1,4 @@
-"""The suspected splits, and how much the portfolios' returns rest on them."""
+"""Suspected splits and other doubtful moves, and how much the portfolios' returns rest on them."""
 
 import numpy as np
 import pandas as pd
@@ -7,17 +7,18 @@ import xarray as xr
 from svito_dist.report.blocks import MISSING, Block, Paragraph, Table, counted, number
 from svito_dist.scoring.evaluation import Evaluation
 
+_TAKEN_AS = {"suspected_split": "split", "unit_change": "new units", "jump": "real"}
 _SHOWN = 25
 _DAYS_READ = 250
 """Of weights, which for a whole study may be many gigabytes."""
 
 
 def guessed_returns(results: xr.Dataset, scores: Evaluation) -> pd.DataFrame:
-    """A row for each suspected split, with the `model` that held most of it at the headline exposure, its `weight`, and
-    the `effect` on that day's return had the move been real. The largest effect comes first; NaN is not looked up.
+    """A row for each doubtful move, with the `model` that held most of it at the headline exposure, its `weight`, and
+    the `effect` on that day's return if the guess is wrong. The largest effect comes first; NaN is not looked up.
     """
-    left_out = [split for split in results.attrs["suspected_splits"] if split.get("kind") != "jump"]
-    splits = pd.DataFrame(left_out, columns=["day", "asset", "overnight"])
+    splits = pd.DataFrame(results.attrs["suspected_splits"], columns=["day", "asset", "overnight", "kind"])
+    splits["kind"] = [kind if kind in _TAKEN_AS else "suspected_split" for kind in splits["kind"]]
     splits = splits.assign(model="", weight=np.nan).sort_values("day", ascending=False, ignore_index=True)
     place = {"model": scores.models, "exposure": scores.headline_exposure}
     place |= {"trading": scores.trading} if scores.trading else {}
@@ -32,6 +33,7 @@ def guessed_returns(results: xr.Dataset, scores: Evaluation) -> pd.DataFrame:
         splits.loc[moves.index, "model"] = np.array(scores.models, dtype=object)[most]
         splits.loc[moves.index, "weight"] = weights[most, np.arange(len(most))]
     splits["effect"] = splits["weight"] * np.expm1(splits["overnight"].astype(float))
+    splits.loc[splits["kind"] == "jump", "effect"] *= -1
     return splits.sort_values("effect", key=np.abs, ascending=False, kind="stable")
 
 
@@ -39,19 +41,19 @@ def split_blocks(guessed: pd.DataFrame) -> list[Block]:
     if guessed.empty:
         return [Paragraph("No overnight move looks like an unadjusted split.")]
     text = (
-        f"{counted(len(guessed), 'overnight move')} looked like an unadjusted split. Portfolio returns count each as "
-        "0, so one that was a real move is missing from the returns and drawdowns above. To replace the guesses, give "
-        "svito cube the real splits with --actions."
+        f"{counted(len(guessed), 'large move')} had to be judged without a list of corporate actions. Returns count "
+        "one taken as a split or as new units as 0, so a real move may be missing from the returns and drawdowns "
+        "above. To replace the guesses, give svito cube the real splits with --actions."
     )
     rows = [
-        [split.asset, split.day, number(np.exp(split.overnight), ".3f")]
+        [split.asset, split.day, number(np.exp(split.overnight), ".3f"), _TAKEN_AS[split.kind]]
         + ([split.model, f"{split.weight:.2%}", f"{split.effect:+.2%}"] if abs(split.weight) > 0 else [MISSING] * 3)
         for split in guessed[:_SHOWN].itertuples()
     ]
-    caption = "The last column is what that day's return lacks if the move was real."
+    caption = "The last column is what that day's return lacks if the guess is wrong."
     if len(guessed) > _SHOWN:
         caption += f" These {_SHOWN} matter most. The results' suspected_splits attribute has them all."
     if guessed["weight"].isna().any():
         caption += f" Holdings were looked up for {_DAYS_READ} days at most."
-    columns = ["Asset", "Day", "Open / close before", "Held most by", "Weight", "Effect if real"]
+    columns = ["Asset", "Day", "Price ratio", "Taken as", "Held most by", "Weight", "Effect if wrong"]
     return [Paragraph(text, tone="warn"), Table(columns, rows, caption, stacked=True)]

@@ -79,7 +79,7 @@ def test_the_page_shows_what_the_results_hold():
     assert "poor raised 5 eigenvalues repaired 3 2024-01-16 to 2024-01-18" in text
     assert "A7 22 2 not a member" in text
     assert "Left out at least once: 1 (too little history) and 1 (not a member)." in text
-    assert "A6 2024-01-05 0.250" in text
+    assert "A6 2024-01-05 0.250 split" in text
     assert "2 calendar days have no data." in text
     assert "window expanding Not set target" in text
     assert "A0 90 40.0% spike (3)" in text

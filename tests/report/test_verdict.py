@@ -87,7 +87,9 @@ def test_a_guessed_split_is_named_only_if_it_was_held():
     assert "rest on a guess" not in verdict(results)
     results["weights"][1, 3, :, 6] = 0.1
     assert "Returns on 1 day rest on a guess" in verdict(results)
-    assert "A6 on 2024-01-05 was real, it adds -7.50% to that day's return of close" in verdict(results)
+    assert "A6 on 2024-01-05 was real, that adds -7.50% to the day's return of close" in verdict(results)
+    results.attrs["suspected_splits"][0]["kind"] = "jump"
+    assert "A6 on 2024-01-05 was not real, that adds +7.50%" in verdict(results)
 
 
 def test_a_partial_day_forced_trades_and_models_left_out_come_before_the_ranking():
