@@ -54,7 +54,8 @@ def working_bytes(models: Sequence[Model], n_assets: int, n_days: int, sectors: 
     numbers = sector_numbers(sectors)
     sector_share = None if numbers is None else float(np.sum(np.bincount(numbers) ** 2) / len(numbers) ** 2)
     # All share the window's mean. The repair and the losses work on one forecast at a time, in about six copies, and
-    # a singular one in factor form is tested as a whole matrix.
-    copies = [1 + max(6 * model.dense_share(sector_share), 2) for model in models if model.dense_matrices]
+    # one with singular blocks is tested as a whole matrix.
+    shares = [model.dense_share(sector_share) for model in models if model.dense_matrices]
+    copies = [1 + max(6 * share, 2 * (share > 0)) for share in shares]
     shared = 8 * n_assets * (max(copies, default=0) * n_assets + 32 * n_days)
     return int(shared) + sum(model.memory_bytes(n_assets, n_days) for model in models)
