@@ -74,9 +74,11 @@ def build_cube(
         overwrite: Replace a cube that was made from other settings or unrelated prices.
     """
     arguments = dict(locals())
+    from svito_dist.cube.view import open_cube
     from svito_dist.pipelines.cube import build
 
-    return build.build_cube(**arguments)
+    build.build_cube(**arguments)
+    return open_cube(out)
 
 
 @keywords(ImportSettings, Compute)

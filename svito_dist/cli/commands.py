@@ -56,7 +56,9 @@ def _cube(
     **flags: Any,
 ) -> None:
     """Turn intraday prices into a cube of daily covariance matrices. Run it again to add or correct days."""
-    sv.build_cube(prices, out, overwrite=overwrite, **flags)
+    from svito_dist.pipelines.cube.build import build_cube  # Unlike the API's, it opens no Dataset, so it loads less.
+
+    build_cube(prices, out, overwrite=overwrite, **flags)
 
 
 @_command("backtest", "backtest:BacktestSettings", _COMPUTE)

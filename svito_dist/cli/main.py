@@ -57,6 +57,7 @@ class _Printer(logging.Handler):
 
 
 def main() -> None:
+    gc.set_threshold(50_000)  # At Python's own 700, a sixth of the time of the imports goes to collections.
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # An asset's name may not exist in the terminal's encoding.
     log = logging.getLogger("svito_dist")

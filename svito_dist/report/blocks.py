@@ -3,10 +3,9 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar, Literal
+from typing import ClassVar, Literal
 
-if TYPE_CHECKING:
-    from bokeh.models import Plot
+from svito_dist.report.charts import Plot
 
 Tone = Literal["plain", "best", "good", "warn", "bad", "quiet"]
 MISSING = "-"
@@ -59,7 +58,7 @@ class Table:
 @dataclass(frozen=True)
 class Panel:
     title: str
-    plot: "Plot"
+    plot: Plot
     note: str = ""
 
 

@@ -1,28 +1,23 @@
-"""Plots in the pages' one style."""
+"""Plots as plain data, which templates/plots.js draws with BokehJS.
 
+Bokeh's Python side would take longer to load and to build them than a small backtest takes to run.
+"""
+
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import cycle
 from typing import Any, Literal
 
 import numpy as np
-from bokeh.models import (
-    ColumnDataSource,
-    DatetimeTicker,
-    DatetimeTickFormatter,
-    FixedTicker,
-    HoverTool,
-    NumeralTickFormatter,
-    Range1d,
-)
-from bokeh.plotting import figure
 from numpy.typing import NDArray
 
 PALETTE = ("#0b62a4", "#e07b00", "#14936b", "#c8372d", "#7b57b2", "#45b0dc", "#8a5a3c", "#d670ad", "#a3a200", "#2b3540")
 GREY = "#8d98a5"
 _FEW_DAYS = 5
 """Up to this many days are each given a tick, since bokeh would mark the hours between them."""
-_FONT = "Helvetica, Arial, sans-serif"
+
+Plot = dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -59,91 +54,47 @@ def line_plot(
     x_ticks: Sequence[tuple[float, str]] = (),
     markers: bool = False,
     height: int = 290,
-) -> figure:
+) -> Plot:
     """Lines that name themselves under the pointer. The first is drawn on top.
 
     Formats are numbro patterns such as "0.0%", and `x_ticks` are (position, label). Give a user's text as a line's
     name only: bokeh may read labels as mathematics.
     """
     dated = any(line.x.dtype.kind == "M" for line in lines)
-    plot = figure(
-        height=height,
-        sizing_mode="stretch_width",
-        x_axis_type="datetime" if dated else "linear",
-        y_axis_type=y_scale,
-        x_axis_label=x_label or None,
-        y_axis_label=y_label or None,
-        tools="",
-        toolbar_location=None,
-    )
-    drawn: list[Any] = []
-    for line in reversed(lines):
-        source = ColumnDataSource({"x": line.x, "y": line.y.astype(np.float32)})
-        if line.labels is not None:
-            source.data["label"] = line.labels.tolist()
-        style: dict[str, Any] = {"source": source, "name": line.name, "color": line.colour}
-        mark: Any = None
-        if line.joined:
-            mark = plot.line("x", "y", line_width=1.8, line_dash="dashed" if line.dashed else "solid", **style)
-        if markers or len(line.x) == 1 or not line.joined:
-            mark = plot.scatter("x", "y", size=line.size, marker="square" if line.dashed else "circle", **style)
-        drawn.append(mark)
-    labelled = [("", "@label")] if any(line.labels is not None for line in lines) else []
-    value = "@y{%.3g}" if y_scale == "log" else f"@y{{{y_format}}}"
-    plot.add_tools(
-        HoverTool(
-            renderers=drawn,
-            tooltips=[("", "$name"), *labelled, *([("", "@x{%F}")] if dated else []), ("", value)],
-            formatters={"@x": "datetime", "@y": "printf" if y_scale == "log" else "numeral"},
-        )
-    )
-    if y_scale == "linear":
-        plot.yaxis.formatter = NumeralTickFormatter(format=y_format)
-    else:
-        _mark_decades(plot, lines)
-    if x_format:
-        plot.xaxis.formatter = NumeralTickFormatter(format=x_format)
-    if y_limits:
-        plot.y_range = Range1d(start=y_limits[0], end=y_limits[1])
-    if dated:
-        plot.xaxis.formatter = DatetimeTickFormatter(days="%d %b", months="%b %Y")
-        plot.xaxis.ticker = DatetimeTicker(desired_num_ticks=4)
-        days = np.unique(np.concatenate([line.x for line in lines])).astype("datetime64[D]")
-        if len(days) <= _FEW_DAYS:
-            x_ticks = [(float(day.astype("datetime64[ms]").astype(np.int64)), f"{day.item():%d %b}") for day in days]
-    if x_ticks:
-        plot.xaxis.ticker = FixedTicker(ticks=[position for position, _ in x_ticks])
-        plot.xaxis.major_label_overrides = dict(x_ticks)
-    _style(plot)
-    return plot
+    if dated and len(days := np.unique(np.concatenate([line.x for line in lines]))) <= _FEW_DAYS:
+        x_ticks = [(_numbers(day)[0], f"{day[0].item():%d %b}") for day in days.astype("datetime64[D]")[:, None]]
+    decades = _decades(lines) if y_scale == "log" else []
+    return {
+        "lines": [_plain(line) for line in lines],
+        "dated": dated,
+        "x_label": x_label,
+        "y_label": y_label,
+        "x_format": x_format,
+        "y_format": y_format,
+        "y_scale": y_scale,
+        "y_limits": _numbers(np.array(y_limits or decades[:1] + decades[-1:])),
+        "x_ticks": [(float(position), label) for position, label in x_ticks],
+        "y_ticks": decades,
+        "markers": markers,
+        "height": height,
+    }
 
 
-def _mark_decades(plot: figure, lines: Sequence[Line]) -> None:
-    """Span whole powers of ten. Left alone, bokeh crowds a short logarithmic axis with linear ticks."""
-    powers = np.log10([value for line in lines for value in line.y if value > 0])
-    if powers.size:
-        decades = 10.0 ** np.arange(np.floor(powers.min() - 0.05), np.ceil(powers.max() + 0.05) + 1)
-        plot.y_range = Range1d(decades[0], decades[-1])
-        plot.yaxis.ticker = FixedTicker(ticks=decades.tolist())
+def _plain(line: Line) -> dict[str, Any]:
+    labels = None if line.labels is None else line.labels.tolist()
+    return vars(line) | {"x": _numbers(line.x), "y": _numbers(line.y), "labels": labels}
 
 
-def _style(plot: figure) -> None:
-    plot.outline_line_color = None
-    plot.min_border_top = 10
-    plot.min_border_right = 24
-    plot.xgrid.visible = False
-    plot.ygrid.grid_line_color = "#e6eaee"
-    plot.yaxis.axis_line_color = None
-    plot.yaxis.major_tick_line_color = None
-    plot.xaxis.axis_line_color = GREY
-    plot.xaxis.major_tick_line_color = GREY
-    for axis in plot.axis:
-        axis.update(
-            minor_tick_line_color=None,
-            axis_label_text_font=_FONT,
-            axis_label_text_font_style="normal",
-            axis_label_text_font_size="12px",
-            axis_label_text_color="#566270",
-            major_label_text_font=_FONT,
-            major_label_text_color="#566270",
-        )
+def _numbers(values: NDArray[Any]) -> list[Any]:
+    """For JSON: dates as days since 1970, and what is not finite as null."""
+    if values.dtype.kind == "M":
+        return values.astype("datetime64[D]").astype(np.int64).tolist()
+    return [float(f"{value:.7g}") if math.isfinite(value) else None for value in values.tolist()]
+
+
+def _decades(lines: Sequence[Line]) -> list[float]:
+    """Whole powers of ten that span the lines. Left alone, bokeh crowds a short logarithmic axis with linear ticks."""
+    powers = np.log10([value for line in lines for value in line.y if 0 < value < math.inf])
+    if not powers.size:
+        return []
+    return (10.0 ** np.arange(np.floor(powers.min() - 0.05), np.ceil(powers.max() + 0.05) + 1)).tolist()

@@ -1,5 +1,6 @@
 """The portfolios as they would have been run: returns, turnover, concentration and holdings."""
 
+import dask
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -140,7 +141,7 @@ def _holdings(scores: Evaluation, weights: xr.DataArray) -> Table:
     day, exposure = scores.common["day"].values[-1], scores.headline_exposure
     models = [rank.model for rank in scores.by_accuracy[:_HOLDING_MODELS]]
     weights = weights.sel(trading=scores.trading) if scores.trading else weights
-    held = weights.sel(day=day).sel(model=models, exposure=exposure).to_pandas()
+    held = weights.sel(day=day).compute(scheduler=dask.get).sel(model=models, exposure=exposure).to_pandas()
     leader = held.loc[models[0]]
     largest = leader[leader != 0].abs().nlargest(_HOLDINGS).index
     return Table(

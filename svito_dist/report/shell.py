@@ -1,9 +1,9 @@
 """Sections of blocks become one HTML file that needs nothing beside it."""
 
 from collections.abc import Sequence
+from importlib.util import find_spec
+from pathlib import Path
 
-from bokeh.embed import json_item
-from bokeh.resources import Resources
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from svito_dist.report.blocks import Cell, Chart, Section
@@ -19,15 +19,22 @@ def render_page(title: str, subtitle: str, sections: Sequence[Section]) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    # Jinja sorts keys by default, but bokeh needs each object to come before the references to it.
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
-    environment.filters["plot_item"] = json_item
     environment.filters["cell"] = lambda entry: entry if isinstance(entry, Cell) else Cell(entry)
     has_charts = any(isinstance(block, Chart) for section in sections for block in section.blocks)
     return environment.get_template("page.html").render(
         title=title,
         subtitle=subtitle,
         sections=[section for section in sections if section.blocks],
-        bokeh_script=Resources("inline", components=["bokeh"]).js_raw[0] if has_charts else "",
+        bokeh_script=_bokeh_script() if has_charts else "",
+        plot_script=(Path(__file__).parent / "templates/plots.js").read_text("utf-8"),
         version=__version__,
     )
+
+
+def _bokeh_script() -> str:
+    """BokehJS and its plotting interface, from the installed package without importing it."""
+    spec = find_spec("bokeh")
+    assert spec and spec.origin
+    folder = Path(spec.origin).parent / "server/static/js"
+    return "\n".join((folder / name).read_text("utf-8") for name in ("bokeh.min.js", "bokeh-api.min.js"))

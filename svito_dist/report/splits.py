@@ -1,5 +1,6 @@
 """Suspected splits and other doubtful moves, and how much the portfolios' returns rest on them."""
 
+import dask
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -28,7 +29,8 @@ def guessed_returns(results: xr.Dataset, scores: Evaluation) -> pd.DataFrame:
         splits.loc[pd.to_datetime(splits["day"]).isin(held.index[~held]), "weight"] = 0.0
         known &= splits["weight"].isna()
     for day, moves in list(splits[known].groupby("day", sort=False))[: _DAYS_READ if scores.models else 0]:
-        weights = np.nan_to_num(results["weights"].sel(day=day).compute().sel(place).sel(asset=list(moves["asset"])))
+        stored = results["weights"].sel(day=day).compute(scheduler=dask.get)
+        weights = np.nan_to_num(stored.sel(place).sel(asset=list(moves["asset"])))
         most = np.abs(weights).argmax(axis=0)
         splits.loc[moves.index, "model"] = np.array(scores.models, dtype=object)[most]
         splits.loc[moves.index, "weight"] = weights[most, np.arange(len(most))]

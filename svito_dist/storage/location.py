@@ -6,12 +6,12 @@ import logging
 import os
 import re
 import shutil
+import sys
 import time
 import uuid
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from functools import cache
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
@@ -226,10 +226,9 @@ class Location:
 
     @contextmanager
     def _explaining(self, verb: str) -> Iterator[None]:
-        failures: tuple[type[Exception], ...] = (OSError,) if self.is_local else (OSError, *s3_errors())
         try:
             yield
-        except failures as error:
+        except (OSError, *s3_errors()) as error:
             if verb == "read" and isinstance(error, FileNotFoundError):
                 raise
             if getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
@@ -249,11 +248,7 @@ class Location:
             raise StoreError(f"Cannot {verb} {self}: {str(cause).rstrip('.')}. {hint}") from None
 
 
-@cache
 def s3_errors() -> tuple[type[Exception], ...]:
     """What s3fs lets through untranslated: no credentials, no connection, a bad bucket name."""
-    try:
-        from botocore.exceptions import BotoCoreError, ClientError
-    except ImportError:
-        return ()
-    return (BotoCoreError, ClientError)
+    errors = sys.modules.get("botocore.exceptions")  # It is optional, and can raise nothing before it is loaded.
+    return (errors.BotoCoreError, errors.ClientError) if errors else ()

@@ -1,9 +1,8 @@
-"""The files that make a store a Zarr group. Zarr composes them in memory, and only the client needs to import it."""
+"""The files that make a store a Zarr 3 group. They follow its specification, since zarr is slow to import."""
 
-import asyncio
+import json
 import math
-from collections.abc import Callable, Coroutine, Mapping
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -16,40 +15,41 @@ METADATA = "zarr.json"
 
 
 def group_metadata(attrs: Mapping[str, Any]) -> bytes:
-    from zarr.api.asynchronous import create_group
-
-    return _composed(create_group, attributes=plain(attrs))
+    return _encoded({"attributes": attrs, "zarr_format": 3, "node_type": "group"})
 
 
 def array_metadata(variable: Variable, layout: Layout) -> bytes:
-    from zarr.api.asynchronous import create_array
-    from zarr.codecs import BytesCodec, Crc32cCodec, VLenUTF8Codec
-
     shape = layout.shape(variable.dims)
-    attributes: dict[str, Any] = {"long_name": variable.meaning}
+    chunks = layout.chunk_shape(variable.dims) if variable.daily else [max(size, 1) for size in shape]
+    attributes = {"long_name": variable.meaning}
     if variable.name == "day":
         attributes |= {"units": "days since 1970-01-01", "calendar": "proleptic_gregorian"}
-    return _composed(
-        create_array,
-        shape=shape,
-        chunks=layout.chunk_shape(variable.dims) if variable.daily else tuple(max(size, 1) for size in shape),
-        dtype=str if variable.dtype == "str" else variable.dtype,
-        fill_value=variable.fill,
-        serializer=VLenUTF8Codec() if variable.dtype == "str" else BytesCodec(endian="little"),
-        compressors=[Crc32cCodec()],
-        dimension_names=variable.dims,
-        attributes=attributes,
+    codec: dict[str, Any]
+    if variable.dtype == "str":
+        dtype, fill, codec = "string", variable.fill, {"name": "vlen-utf8", "configuration": {}}
+    else:
+        value = np.array(variable.fill, variable.dtype)
+        dtype, fill = variable.dtype, "NaN" if np.isnan(value) else value.item()
+        codec = {"name": "bytes"} | ({"configuration": {"endian": "little"}} if value.itemsize > 1 else {})
+    return _encoded(
+        {
+            "shape": shape,
+            "data_type": dtype,
+            "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": chunks}},
+            "chunk_key_encoding": {"name": "default", "configuration": {"separator": "/"}},
+            "fill_value": fill,
+            "codecs": [codec, {"name": "crc32c"}],
+            "attributes": attributes,
+            "dimension_names": variable.dims,
+            "zarr_format": 3,
+            "node_type": "array",
+            "storage_transformers": [],
+        }
     )
 
 
-def _composed(create: Callable[..., Coroutine[Any, Any, Any]], **settings: Any) -> bytes:
-    """On a loop of its own: Zarr's shared one prints a traceback at exit when a busy machine is slow to stop it."""
-    from zarr.storage import MemoryStore
-
-    files: dict[str, Any] = {}
-    with ThreadPoolExecutor(1) as thread:  # The caller's thread may be running a loop, as in a notebook.
-        thread.submit(asyncio.run, create(store=MemoryStore(files), zarr_format=3, **settings)).result()
-    return files[METADATA].to_bytes()
+def _encoded(document: Mapping[str, Any]) -> bytes:
+    return json.dumps(plain(document), indent=2).encode()
 
 
 def whole_key(variable: Variable) -> str:

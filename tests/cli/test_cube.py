@@ -1,13 +1,13 @@
 import pytest
 from typer.testing import CliRunner
 
+from svito_dist import build_cube
 from svito_dist.cli.main import app, full_command
 from svito_dist.config.compute import Compute
 from svito_dist.config.cube import CubeSettings
 from svito_dist.cube.view import open_cube
 from svito_dist.errors import ClusterError, StoreError
 from svito_dist.pipelines.cube import limits
-from svito_dist.pipelines.cube.build import build_cube
 from svito_dist.storage.location import Location
 from svito_dist.storage.lock import locked
 from tests.pipelines.cube.markets import DAYS, bar_table, write_by_asset

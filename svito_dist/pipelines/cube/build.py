@@ -6,12 +6,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from svito_dist.config.base import PathLike, fingerprint
 from svito_dist.config.compute import Compute
 from svito_dist.config.cube import CubeSettings
-from svito_dist.cube.view import open_cube
 from svito_dist.cube.writer import CubeWriter
 from svito_dist.engine.executor import Executor, Job, open_executor
 from svito_dist.pipelines.cube import limits, planning
@@ -47,7 +45,7 @@ log = logging.getLogger(__name__)
 _SHOWN_LAYOUTS = 5
 
 
-def build_cube(prices: Any, out: PathLike, *, overwrite: bool = False, **settings: Any) -> xr.Dataset:
+def build_cube(prices: Any, out: PathLike, *, overwrite: bool = False, **settings: Any) -> None:
     """`svito_dist.build_cube`, which documents the arguments."""
     where = Compute.parse({name: settings.pop(name, None) for name in Compute.model_fields})
     tables = tables_in_memory(settings, "sectors", "actions")
@@ -68,7 +66,6 @@ def build_cube(prices: Any, out: PathLike, *, overwrite: bool = False, **setting
         stored = Stored.at(location, chosen, overwrite=overwrite)
         with open_executor(where, seconds=_rough_seconds(rows)) as executor:
             _Run(executor, rows, chosen, location, scratch, overwrite).build(stored, sectors, actions)
-    return open_cube(out)
 
 
 def tables_in_memory(settings: dict[str, Any], *names: str) -> dict[str, Any]:

@@ -2,9 +2,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from svito_dist import build_cube
 from svito_dist.errors import DataError, SettingsError
 from svito_dist.pipelines.cube import limits, staging
-from svito_dist.pipelines.cube.build import build_cube
 from tests.pipelines.cube.markets import DAYS, assert_same_cube, bar_table, literal_rc, write_by_asset, write_by_day
 
 NEW_YORK = "America/New_York"

@@ -3,9 +3,9 @@ import shutil
 import pandas as pd
 import pytest
 
+from svito_dist import build_cube
 from svito_dist.cube.reader import CubeReader
 from svito_dist.errors import DataError, StoreError
-from svito_dist.pipelines.cube.build import build_cube
 from tests.pipelines.cube.markets import DAYS, assert_same_cube, bar_table, write_by_asset, write_by_day
 
 

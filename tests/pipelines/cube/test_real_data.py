@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from svito_dist import build_cube
 from svito_dist.errors import DataError
-from svito_dist.pipelines.cube.build import build_cube
 
 
 def entries(cube, day, *pairs):

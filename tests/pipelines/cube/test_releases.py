@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from svito_dist import build_cube
 from svito_dist.backtesting.market import day_tokens
 from svito_dist.config.base import setting
 from svito_dist.config.cube import CubeSettings
@@ -16,7 +17,6 @@ from svito_dist.cube.reader import CubeReader
 from svito_dist.errors import DataError, StoreError
 from svito_dist.pipelines import importing
 from svito_dist.pipelines.cube import build, inputs, read_stage
-from svito_dist.pipelines.cube.build import build_cube
 from svito_dist.prices.sampling import Grid
 from svito_dist.realized import daily
 from tests.pipelines.cube.markets import DAYS, assert_same_cube, bar_table, write_by_asset
@@ -87,6 +87,7 @@ def test_a_new_setting_a_renamed_class_and_a_new_version_compute_nothing(rerun, 
         smoothing: int = setting(3, "Added by a later release.")
 
     monkeypatch.setattr(build, "CubeSettings", Later)
+    monkeypatch.setitem(globals(), "build_cube", build.build_cube)  # The API's own keywords lack the new one.
     monkeypatch.setattr(Grid, "__repr__", lambda self: "Lattice()")
     for module in ("svito_dist.version", "svito_dist.storage.store"):
         monkeypatch.setattr(f"{module}.__version__", "9.9")
