@@ -59,6 +59,12 @@ def holding_returns(cube: CubeReader, day: int) -> Floats:
     return np.asarray(np.expm1(returns))
 
 
+def stuck(cube: CubeReader, day: int) -> Bools:
+    """The assets that have a last price but cannot be traded at it: they were locked, halted or no longer seen."""
+    arrays = _read(cube, day, ["traded", "overnight", "suspected_split", "partial"])
+    return arrays["partial"] & (not mostly_partial(arrays["partial"], arrays["traded"]))
+
+
 def guesses(cube: CubeReader, day: int) -> list[Guess]:
     """Which of the day's `holding_returns` rest on a guess."""
     arrays = _read(cube, day, ["overnight", "suspected_split", "unit_change", "jump"])

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from svito_dist.arrays import Floats
+from svito_dist.arrays import Bools, Floats
 
 
 class TradingDay(NamedTuple):
@@ -25,7 +25,7 @@ def drift(weights: Floats, returns: Floats) -> Floats:
     return weights * (1.0 + _known(returns)) / _growth(weights, returns)
 
 
-def account(days: Iterable[tuple[Floats, Floats]], cost: float) -> Iterator[TradingDay]:
+def account(days: Iterable[tuple[Floats, Floats] | tuple[Floats, Floats, Bools]], cost: float) -> Iterator[TradingDay]:
     """The accounts of consecutive days of (weights (..., assets), simple close-to-close returns (assets,)).
 
         turnover_t = sum |w_t - drift(w_t-1, r_t-1)|,    cost_t = cost x turnover_t,    net return_t = w_t'r_t - cost_t
@@ -34,10 +34,11 @@ def account(days: Iterable[tuple[Floats, Floats]], cost: float) -> Iterator[Trad
     free. On a day of NaN weights nothing is traded and the book drifts; before the first purchase the accounts are NaN.
 
     A NaN return means that the asset has no price that day. A trade in it then waits for its next close, so a halted
-    holding bears the move with which it reopens. Only one day is held in memory.
+    holding bears the move with which it reopens. So does a trade in an asset that a day's third entry marks as stuck.
+    Only one day is held in memory.
     """
     book: Floats | None = None
-    for weights, returns in days:
+    for weights, returns, *stuck in days:
         if book is None:
             book, waiting, unpriced = weights, np.zeros(weights.shape), np.zeros(len(returns), dtype=bool)
         # Where nothing has been bought yet, the day's own weights stand in for the book, which makes the opening free.
@@ -46,8 +47,8 @@ def account(days: Iterable[tuple[Floats, Floats]], cost: float) -> Iterator[Trad
         turnover = np.abs(weights - book).sum(axis=-1)
         waiting = np.where(unpriced, waiting + _known(book - weights), 0.0)
         yield TradingDay(turnover, cost * turnover, (weights + waiting) @ _known(returns) - cost * turnover)
-        waiting = _known(waiting / _growth(weights, returns))
-        book, unpriced = drift(weights, returns), np.isnan(returns)
+        waiting = _known(waiting * (1.0 + _known(returns)) / _growth(weights, returns))
+        book, unpriced = drift(weights, returns), np.logical_or.reduce([np.isnan(returns), *stuck])
 
 
 def _growth(weights: Floats, returns: Floats) -> Floats:
