@@ -15,7 +15,10 @@ _LEAST_FALL = np.log([0.8, 1 / 3, 1 / 25]).astype(np.float32)
 _QUARTILE_RANGES = 3.0
 _FEWEST_LOST_SLOTS = 3
 _THIN_MOVES = 8  # with fewer a day, long silences are nothing odd
-_TURBULENT = np.log(2.0)  # a short day with this much more variance than expected cannot pass for a calm one
+_STEADY = 0.9  # a price that moves in this share of the slots has no silences of its own
+# A short day passes for a calm one only below this multiple of its expected variance. Weaker signs need a lower one.
+_CALM_IF_CUT, _CALM_IF_PAUSED, _CALM_IF_SPARSE = np.log([2.0, 0.6, 0.25])
+_FEWEST_PEERS = 3
 
 _USUAL_DAYS = 20
 _FEWEST_DAYS = 3
@@ -26,6 +29,7 @@ _MARKET_PATIENCE = 10
 _SHORT_SPAN = 0.8
 # Evidence of other hours is a running sum of -log p less a toll, with p the chance of so short a span by accident.
 _TOLL, _MOST_A_DAY, _ENOUGH_EVIDENCE = 2.0, 6.0, 10.0
+_BEYOND_CHANCE = 20.0  # one such day is enough for an asset that has no others to go by
 
 
 class PartialDays:
@@ -70,11 +74,15 @@ class PartialDays:
         known = self._whole_days[rows] >= _FEWEST_DAYS
         liquid = known & (np.exp(usual[:, _MOVES]) >= min(_THIN_MOVES, slots / 2) * slot)
         lost = np.exp(usual[:, :_VARIANCE]) - np.exp(today[:, :_VARIANCE]) > (_FEWEST_LOST_SLOTS - 0.5) * slot
-        short = liquid & (falls[:, :_VARIANCE] & lost).any(axis=1)
+        shorter, sparser = (liquid[:, None] & falls[:, :_VARIANCE] & lost).T
+        short, change = shorter | sparser, today - usual
         # On a wild day, the variance of an hour can be that of a usual day and still be the lowest of all.
-        excess = today[:, _VARIANCE] - usual[:, _VARIANCE]
-        level = max(0.0, np.median(excess[compared])) if (compared := known & np.isfinite(excess)).any() else 0.0
-        marked = (short & ~(excess > level + _TURBULENT)) | (known & falls[:, _VARIANCE])
+        peers = change[known & ~short & np.isfinite(change[:, _VARIANCE]), _VARIANCE]
+        excess = change[:, _VARIANCE] - (np.median(peers) if len(peers) >= _FEWEST_PEERS else 0.0)
+        steady = usual[:, _MOVES] >= np.log(_STEADY) + usual[:, _ACTIVE]
+        cut = shorter & (steady | (change[:, _ACTIVE] < np.log(0.5)))
+        calm = np.select([cut, shorter], [_CALM_IF_CUT, _CALM_IF_PAUSED], _CALM_IF_SPARSE)
+        marked = (short & ~(np.fmin(excess, change[:, _VARIANCE]) > calm)) | (known & falls[:, _VARIANCE])
 
         if everyone := marked[0] or 2 * np.count_nonzero((marked & liquid)[1:]) > max(liquid[1:].sum(), 1):
             marked |= marked[0] | short | ~liquid
@@ -107,7 +115,13 @@ class PartialDays:
         # The ways to place the moves within that width, anywhere in the session, against all ways to place them.
         ways = _log_choose(width - 1, count - 1) + np.log(widest - width + width / count)
         surprise = _log_choose(widest, count) - ways
-        evidence[short] = np.clip(evidence[short] + np.minimum(surprise - _TOLL, _MOST_A_DAY), 0, 2 * _ENOUGH_EVIDENCE)
+        gain = np.minimum(surprise - _TOLL, _MOST_A_DAY)
+        # The trades of a thin asset come in bursts. An unbroken run tells a little even on a grid of hours.
+        gain = np.where((2 * count > width) | (count > 2 * _THIN_MOVES), gain, -_TOLL)
+        gain = np.where((count == width) & (count > 1), np.maximum(gain, 1.0), gain)
+        new = self._whole_days[1 : len(moves) + 1][short] < _FEWEST_DAYS
+        gain[new & (surprise > _BEYOND_CHANCE) & (count >= _STEADY * width)] = _ENOUGH_EVIDENCE
+        evidence[short] = np.clip(evidence[short] + gain, 0, 2 * _ENOUGH_EVIDENCE)
         return short & (evidence >= _ENOUGH_EVIDENCE)
 
 
