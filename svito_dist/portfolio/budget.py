@@ -4,18 +4,30 @@ Gross exposure and turnover are linear in a weight between its knots: the caps, 
 weight to a knot or frees it between two, and says which limits bind. Its equalities are solved, and it is corrected.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from svito_dist.arrays import Bools, Floats
+from svito_dist.arrays import Bools, Floats, Ints
 from svito_dist.covariance.forms import Covariance
 from svito_dist.portfolio.limits import Limits
 
-_MAX_STEPS = 300
+_MAX_STEPS = 500
+_MOST_HALVINGS = 8
 _PATIENCE = 3
 _PRIMAL_TOLERANCE = 1e-11
 _DUAL_TOLERANCE = 1e-9  # relative to the portfolio's variance
 # The constraints, in order: the sum of the weights, gross exposure, turnover, each group's upper and lower bound.
 _SUM, _GROSS, _TURNOVER = range(3)
+
+
+class _Point(NamedTuple):
+    """The solution of one guess's equalities."""
+
+    weights: Floats
+    slope: Floats  # Sw
+    prices: Floats  # of the constraints
+    ray: Floats | None  # if the free weights cannot meet the equalities, the direction in which the prices must go
 
 
 class BudgetSolver:
@@ -83,23 +95,14 @@ class BudgetSolver:
             if not len(wrong := np.flatnonzero(errors > 0)):
                 return np.clip(weights, low, high) if self._is_solved(low < high, binding, point, tolerance) else None
             fewest, stalled = (len(wrong), 0) if len(wrong) < fewest else (fewest, stalled + 1)
-            if stalled > _PATIENCE:
-                count = max(1, len(wrong) >> min(stalled - _PATIENCE, 30))
-                wrong = wrong[np.argsort(-errors[wrong], kind="stable")[:count]]
-            chosen = np.zeros(len(errors), dtype=bool)
-            chosen[wrong] = True
+            chosen = _corrected(errors, wrong, low < high, max(stalled - _PATIENCE, 0) % _MOST_HALVINGS)
             up, down, above, below = chosen[: 4 * size].reshape(4, size)
             low, high = self._released(np.where(above, high, low), np.where(below, low, high), up, down)
             binding ^= chosen[4 * size :]
         return None
 
-    def _solve_equalities(
-        self, low: Floats, high: Floats, binding: Bools, prices: Floats
-    ) -> tuple[Floats, Floats, Floats, Floats | None] | None:
-        """The weights, Sw, the constraints' prices, and if there is no solution the direction in which prices must go.
-
-        Prices that the free weights leave open keep their values.
-        """
+    def _solve_equalities(self, low: Floats, high: Floats, binding: Bools, prices: Floats) -> _Point | None:
+        """Prices that the free weights leave open keep their values."""
         free = np.flatnonzero(low < high)
         self._rows[_GROSS] = np.where(low >= 0, 1, -1)
         self._rows[_TURNOVER] = np.where(low >= self._held, 1, -1)
@@ -130,7 +133,7 @@ class BudgetSolver:
         ray = np.zeros(len(prices))
         ray[binding] = null @ (null.T @ (rows @ weights - targets))
         missed = np.abs(ray).max()
-        return weights, slope, prices, ray / missed if missed > _PRIMAL_TOLERANCE else None
+        return _Point(weights, slope, prices, ray / missed if missed > _PRIMAL_TOLERANCE else None)
 
     def _gains(self, low: Floats, high: Floats, prices: Floats, slope: Floats | float) -> Floats:
         """(2, assets): what raising and what lowering each pinned weight would gain at these prices."""
@@ -152,9 +155,21 @@ class BudgetSolver:
         values[[_GROSS, _TURNOVER]] = np.abs(weights).sum(), np.abs(weights - self._held).sum()
         return values - self._bounds
 
-    def _is_solved(
-        self, free: Bools, binding: Bools, point: tuple[Floats, Floats, Floats, Floats | None], tolerance: float
-    ) -> bool:
+    def _is_solved(self, free: Bools, binding: Bools, point: _Point, tolerance: float) -> bool:
         weights, slope, prices, _ = point
         stationary = np.abs(slope + prices @ self._rows)[free].max(initial=0) <= 10 * tolerance
         return bool(stationary and np.abs(self._excess(weights)[binding]).max() <= 100 * _PRIMAL_TOLERANCE)
+
+
+def _corrected(errors: Floats, wrong: Ints, free: Bools, halvings: int) -> Bools:
+    """The worst of the wrong states. Freeing many weights overshoots, so the free ones at most double in number.
+
+    Correcting all at once can also cycle. `halvings` takes fewer while there is no progress.
+    """
+    wrong = wrong[np.argsort(-errors[wrong], kind="stable")]
+    kinds = wrong // (2 * len(free))
+    chosen = np.zeros(len(errors), dtype=bool)
+    for states in (wrong[kinds == 0][: max(np.count_nonzero(free), 8)], wrong[kinds == 1]):
+        chosen[states[: max(len(states) >> halvings, 1)]] = True
+    chosen[wrong[kinds > 1]] = True
+    return chosen
