@@ -11,6 +11,7 @@ from backtests.benchmarks.sides import ONE_THREAD
 BENCHMARKS = {
     "machine": "machine:run",
     "cube": "cube:run",
+    "read": "reading:run",
     "solver": "solver:run",
     "origin": "origin:run",
     "frontier": "portfolios:frontier",

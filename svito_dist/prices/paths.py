@@ -37,10 +37,12 @@ _CHART_INTERVAL = re.compile(r", (\d+)(S?)(?:_[0-9a-f]{5})?$")  # TradingView's 
 _ANONYMOUS = re.compile(r"[0-9a-f]{32}-\d+|data_\d+")
 _FILLER = re.compile(
     r"intraday|samples?|bars?|candles|klines?|ohlcv?|prices?|quotes|trades|ticks?|data|history|historical|export|full"
-    r"|(?:un)?adjusted|adjsplit(?:div)?|minutes?|hourly|raw",
+    r"|aggtrades|bookticker|tickbidask|(?:un)?adjusted|adjsplit(?:div)?|minutes?|hourly|raw",
     re.IGNORECASE,
 )
-_CONTENT = re.compile(r"trades|quotes|(?:un)?adjusted|adjsplit(?:div)?|raw", re.IGNORECASE)
+_CONTENT = re.compile(r"(?:agg)?trades|quotes|bookticker|(?:un)?adjusted|adjsplit(?:div)?|raw", re.IGNORECASE)
+# Databento's dataset, days, schema and, if the files are split by it, symbol.
+_DATABENTO = re.compile(r"[a-z]{4}-[a-z0-9-]+?(?:-\d{8}){1,2}\.(ohlcv-\w+|c?bbo-\w+|c?mbp-\d+|mbo|tc?bbo|trades)\.(.+)")
 _UNIT_SECONDS = {"s": 1, "m": 60, "t": 60, "分": 60, "h": 3600}
 
 CodeSlot = tuple[str, str, int]  # a folder, the text before a number in a name there, and the number's length
@@ -81,6 +83,8 @@ def interpret(path: str, options: ReadOptions, slots: set[CodeSlot]) -> PathMean
         if equals and role_of(key) in ("asset", "label"):
             return PathMeaning(unquote(value), day)
     entries = [(folder, _COPY.sub("", name)) for folder, name in entries]
+    if vendor := _DATABENTO.fullmatch(entries[0][1]):
+        return PathMeaning(unquote(vendor[2]), day, content=vendor[1])
     for folder, name in entries:
         if asset := _bare_name(folder, name, slots):
             content = _CONTENT.search(stem.replace(asset, "", 1))

@@ -1,9 +1,8 @@
-"""Read a price file or a DataFrame into PriceRows."""
+"""Read a price file or a frame into PriceRows: open the table, settle what its columns mean, and convert its blocks."""
 
 import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from datetime import date
 from functools import partial
 from typing import Any
 
@@ -11,25 +10,20 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from svito_dist.arrays import Floats
+from svito_dist.arrays import Bools, Codes, Floats
 from svito_dist.config.reading import ReadOptions
-from svito_dist.errors import DataError
+from svito_dist.errors import DataError, shortened
+from svito_dist.prices import conventions
+from svito_dist.prices.clocks import DAY, SECOND
 from svito_dist.prices.layouts import plausibility
-from svito_dist.prices.layouts.headerless import name_columns
-from svito_dist.prices.layouts.labels import read_assets, read_corrected, read_irregular
-from svito_dist.prices.layouts.long_columns import LongColumns, find_long_columns
-from svito_dist.prices.layouts.row_stamps import RowTimestamps
+from svito_dist.prices.layouts.headerless import name_columns, vendor_names
+from svito_dist.prices.layouts.long_columns import LongColumns, find_long_columns, has_daily_ids
 from svito_dist.prices.layouts.time_columns import TimeColumns, find_time_columns
-from svito_dist.prices.layouts.wide_columns import (
-    WideColumns,
-    find_wide_columns,
-    no_price_column,
-    refuse_stamps_by_asset,
-)
+from svito_dist.prices.layouts.wide_columns import WideColumns, find_wide_columns, no_price_column
+from svito_dist.prices.row_timestamps import RowTimestamps
 from svito_dist.prices.rows import PriceRows
 from svito_dist.prices.sources import Source
 from svito_dist.prices.vocabulary import VOCABULARY, could_be_ticker
-from svito_dist.prices.volumes import RunningTotals, shares_traded
 from svito_dist.tables.numerals import NumberParser
 from svito_dist.tables.numeric_timestamps import NOT_A_TIME
 from svito_dist.tables.reader import BadCell, Block, TableReader, distinct
@@ -38,17 +32,19 @@ from svito_dist.tables.timestamps import Timestamps
 from svito_dist.tables.typed import FrameReader, as_text
 
 BATCH_PRICES = 2_000_000
-READING_METHOD = 2  # rises when some file would give other rows, so that files are parsed again
+READING_METHOD = 3  # rises when some file would give other rows, so that files are parsed again
+MAX_NAME = 200  # characters of an asset's name
 
 
-def read_prices(source: Source, options: ReadOptions | None = None) -> Iterator[PriceRows]:
-    """The file's prices in one pass, about BATCH_PRICES at a time. An empty file gives one batch without rows."""
+def read_prices(source: Source, options: ReadOptions | None = None, batch: int | None = None) -> Iterator[PriceRows]:
+    """The file's prices in one pass, about `batch` at a time. An empty file gives one batch without rows."""
     options = options or ReadOptions()
     with open_table(source.path, VOCABULARY, options) as table:
         if table.is_empty:
-            yield _nothing(table)
+            codes, counts, notes = np.zeros(0, np.int32), np.zeros(0, np.int64), (f"{table.path} has no rows.",)
+            yield PriceRows((), codes, counts, None, np.zeros(0), "prices", counts, layout="no rows", notes=notes)
         else:
-            yield from _Reader(table, options, source.asset, source.day).batches(BATCH_PRICES)
+            yield from _Reader(table, options, source).batches(batch or BATCH_PRICES)
 
 
 def read_frame(frame: Any, options: ReadOptions | None = None) -> PriceRows:
@@ -61,15 +57,7 @@ def read_frame(frame: Any, options: ReadOptions | None = None) -> PriceRows:
     table = FrameReader(frame, VOCABULARY)
     if table.is_empty:
         raise DataError("The DataFrame of prices is empty.")
-    return next(_Reader(table, options or ReadOptions(), "asset", None).batches(sys.maxsize))
-
-
-def _nothing(table: TableReader) -> PriceRows:
-    codes, counts = np.zeros(0, np.int32), np.zeros(0, np.int64)
-    notes = (f"{table.path} has no rows.",)
-    return PriceRows(
-        (), codes, counts, None, np.zeros(0), None, "prices", None, None, None, counts, "no rows", notes=notes
-    )
+    return next(_Reader(table, options or ReadOptions(), Source("", "asset", "")).batches(sys.maxsize))
 
 
 def _sampled_cells(table: TableReader, times: TimeColumns) -> list[str]:
@@ -78,44 +66,49 @@ def _sampled_cells(table: TableReader, times: TimeColumns) -> list[str]:
 
 
 class _Reader:
-    """Settles what the columns of one table mean, and then turns its blocks into PriceRows."""
+    """Settles once what the columns of a table mean, and then turns its blocks into PriceRows."""
 
-    def __init__(self, table: TableReader, options: ReadOptions, asset: str, day: date | None) -> None:
-        self.table, self.asset = table, asset
-        if options.columns:
-            table.rename(options.columns)
-        self.times = find_time_columns(table, options, day)
+    def __init__(self, table: TableReader, options: ReadOptions, source: Source) -> None:
+        self.table, self.source, self.options = table, source, options
+        self.names_guessed = not (table.has_header or options.price_column)
+        if names := options.columns or (self.names_guessed and vendor_names(table)):
+            table.rename(names)
+            self.names_guessed = False
+        self.times = find_time_columns(table, options, source.day)
         # Not a bound method: that cycle would keep every file's bytes until the next full garbage collection.
         self.numbers = NumberParser(options.decimal, table.separator, partial(_sampled_cells, table, self.times))
-        self.names_guessed = not (table.has_header or options.columns or options.price_column)
         if self.names_guessed:
             table.rename(name_columns(table, self.times.spare, self.numbers))
         rest = [column for column in range(len(table.names)) if column not in self.times.spare]
-        self.columns = find_long_columns(table, options, rest) or find_wide_columns(table, options, rest, asset)
-        if isinstance(self.columns, WideColumns):
-            refuse_stamps_by_asset(table, self.columns, self.times)
-        self.stamps = RowTimestamps(table, self.times, options, day)
+        long = find_long_columns(table, options, rest, source, self.numbers)
+        self.columns = long or find_wide_columns(table, options, rest, source.asset, self.times)
+        self.stamps = RowTimestamps(table, self.times, options, source.day)
         self.newest_first: bool | None = None
-        self.totals = RunningTotals()
+        self.totals, self.quotes = conventions.RunningTotals(), conventions.LastQuotes()
+        self.events = conventions.BookEvents()
 
     def batches(self, max_prices: int) -> Iterator[PriceRows]:
-        columns = self.columns
-        wanted: list[int | None] = [*self.times.used, self.times.half, self.times.zone, *columns.price]
+        columns, times = self.columns, self.times
         if isinstance(columns, WideColumns):
-            wanted += [*columns.open, *columns.volume, *columns.money]
             max_prices = max(max_prices // len(columns.price), 1)
-        else:
-            wanted += [columns.open, columns.size, columns.volume, columns.money, columns.condition, columns.correction]
-            wanted += [*columns.asset, *columns.suspects]
-        for block in self.table.blocks(sorted({column for column in wanted if column is not None}), max_prices):
+        wanted = sorted(column for column in {*times.used, times.half, times.zone, *columns.used} if column is not None)
+        typed = {
+            *columns.price,
+            *columns.open,
+            *columns.volume,
+            *columns.money,
+            times.date if times.time is None else None,
+        }
+        for block in self.table.blocks(wanted, max_prices, [column for column in wanted if column in typed]):
             yield self._batch(block)
 
     def _batch(self, block: Block) -> PriceRows:
+        self.notes = list(block.notes)
         try:
-            stamps, notes = self.stamps.read(block), block.notes
+            stamps = self.stamps.read(block)
             if block.n_rows and stamps.clock.min() == NOT_A_TIME:
                 unstamped = stamps.clock == NOT_A_TIME
-                notes += self.stamps.account_for(block, unstamped, list(self.columns.price))
+                self.notes += self.stamps.account_for(block, unstamped, list(self.columns.price))
                 block, stamps = _only(block, stamps, np.flatnonzero(~unstamped))
             if self.newest_first is None and block.n_rows:
                 self._refuse_daily(block, stamps)
@@ -128,113 +121,150 @@ class _Reader:
                 rows = self._long(self.columns, block, stamps)
         except BadCell as error:
             raise DataError(f"{self.table.where(block, error.row)}: {error}") from None
+        if len(longest := max(rows.assets, key=len, default="")) > MAX_NAME:
+            raise DataError(f"{self.table.path}: the name '{shortened(longest)}' has over {MAX_NAME} characters.")
         if isinstance(self.columns, WideColumns) or self.columns.asset:
-            notes += self.table.encoding.warnings_for("".join(rows.assets))
-        return replace(rows, notes=notes + rows.notes)
+            self.notes += self.table.encoding.warnings_for("".join(rows.assets))
+        stamp = self.times.stamp if rows.kind == "bars" else None
+        return replace(rows, stamp=stamp, layout=self._describe(), notes=tuple(self.notes))
 
     def _long(self, columns: LongColumns, block: Block, stamps: Timestamps) -> PriceRows:
-        notes: tuple[str, ...] = ()
-        quotes = self._read_numbers(block, columns.price)
-        # A quote of zero on one side means that there is none, and half the other side is no price.
-        price = quotes[0] if len(quotes) == 1 else np.where((quotes > 0).all(axis=0), quotes.mean(axis=0), np.nan)
+        assets, codes = self._assets(columns, block, stamps)
+
+        def prices(chosen: tuple[int, ...]) -> tuple[Floats, Bools | None]:
+            values = self._read_numbers(block, chosen)
+            if columns.blank_is_unchanged:
+                values = self.quotes.filled(values, assets, codes, stamps.clock)
+            sides = [conventions.without_sentinels(side, codes) for side in values]
+            sides = [side / 1e9 for side in sides] if columns.fixed_point else sides
+            return conventions.midpoints(*sides) if len(sides) > 1 else (sides[0], None)
+
+        price, unusual = prices(columns.price)
         for column in columns.suspects:
             self._refuse_hidden_assets(block, column, stamps, price)
-        if columns.asset:
-            assets, codes = read_assets([block.columns[column] for column in columns.asset])
-        else:
-            assets, codes = [self.asset], np.zeros(block.n_rows, np.int32)
+        keep, lost, irregular = np.isfinite(price), np.isnan(price), unusual
+        for column in columns.event:
+            if (others := self.events.not_trades(block.columns[column], self.table.names[column])) is not None:
+                irregular, lost = others, lost & ~others
+        for column in columns.quotes:
+            lost &= block.columns[column].is_null(nan_is_null=True).to_numpy(zero_copy_only=False)
+        if (by_condition := self._conditions(columns, block)) is not None:
+            irregular = by_condition if irregular is None else irregular | by_condition
 
-        keep = np.isfinite(price)
-        counts = np.bincount(codes, minlength=len(assets))
-        unreadable = np.zeros_like(counts) if keep.all() else np.bincount(codes[~keep], minlength=len(assets))
+        counts, unreadable = (np.bincount(found, minlength=len(assets)) for found in (codes, codes[lost]))
         if "" in assets and counts[blank := assets.index("")]:
             row = int(np.argmax(codes == blank))
             if counts[blank] > max(2, block.n_rows // 1000):
                 # pandas reads the ticker NA as missing, which is the usual cause.
                 problem = f"names no asset, nor do {counts[blank] - 1} more rows. Fill them in (was the ticker NA?)"
                 raise BadCell(row, "", f"{problem}, or pass --asset-from file.")
-            notes += (f"{self.table.where(block, row)}: {counts[blank]} row(s) left out for naming no asset.",)
+            self.notes.append(f"{self.table.where(block, row)}: {counts[blank]} row(s) left out for naming no asset.")
             keep, counts[blank] = keep & (codes != blank), 0
-        if not counts.all():
-            codes = (np.cumsum(counts > 0, dtype=np.int32) - 1)[codes]
-            assets, unreadable = (
-                [name for name, count in zip(assets, counts, strict=True) if count],
-                unreadable[counts > 0],
-            )
-
-        irregular = None if columns.condition is None else read_irregular(block.columns[columns.condition])
-        if columns.condition is not None and irregular is None:
-            label = self.table.label(columns.condition)
-            notes += (f"{self.table.path}: {label} does not hold TAQ's letter codes, so no trade is dropped by it.",)
-        rows = PriceRows(
-            assets=tuple(assets),
-            asset=codes,
-            clock=stamps.clock,
-            utc_offset=stamps.utc_offset,
-            price=price,
-            open=None if columns.open is None else self._read_numbers(block, [columns.open])[0],
-            kind=columns.kind,
-            stamp=self.times.stamp if columns.kind == "bars" else None,
-            irregular=irregular,
-            corrected=None if columns.correction is None else read_corrected(block.columns[columns.correction]),
-            unreadable=unreadable,
-            size=None if columns.size is None else self._sizes(block, columns.size),
-            layout=self._describe(),
-            notes=notes,
-        )
-        if self.names_guessed and rows.open is not None and plausibility.is_close_first(rows.open, price, codes):
+        opens = prices(columns.open)[0] if columns.open else None
+        if self.names_guessed and opens is not None and plausibility.is_close_first(opens, price, codes):
             raise DataError(
                 f"{self.table.path} has no header, and its bars seem to give the close before the open. "
                 "Name the columns in order, as in --columns time,close,high,low,open."
             )
-        volume = self._volume(block, [columns.volume], [columns.money], price)
-        rows = _kept(replace(rows, volume=volume), keep)
+        rows = PriceRows(
+            assets=tuple(name for name, count in zip(assets, counts.tolist(), strict=True) if count),
+            asset=codes if counts.all() else (np.cumsum(counts > 0, dtype=np.int32) - 1)[codes],
+            clock=stamps.clock,
+            utc_offset=stamps.utc_offset,
+            price=price,
+            kind=columns.kind,
+            unreadable=unreadable[counts > 0],
+            open=opens,
+            irregular=irregular,
+            corrected=next(
+                (conventions.read_corrected(block.columns[c], self.table.names[c]) for c in columns.correction), None
+            ),
+            size=self._sizes(block, columns.size[0]) if columns.size else None,
+            volume=self._volume(block, price),
+        ).only(keep)
         return self.totals.undone(rows) if rows.kind == "trades" else rows
 
     def _wide(self, columns: WideColumns, block: Block, stamps: Timestamps) -> PriceRows:
-        prices, n_assets = self._read_numbers(block, columns.price), len(columns.assets)
-        tickers = all(map(could_be_ticker, columns.assets))
-        if columns.assumed and (doubt := plausibility.unlike_assets(prices, named_like_tickers=tickers)):
-            raise no_price_column(self.table, f", and '{columns.assets[doubt[0]]}' {doubt[1]}")
-        rows = PriceRows(
+        n_assets = len(columns.assets)
+        codes = np.repeat(np.arange(n_assets, dtype=np.int32), block.n_rows)
+        prices = conventions.without_sentinels(self._read_numbers(block, columns.price).ravel(), codes)
+        if columns.assumed:
+            tickers = all(map(could_be_ticker, columns.assets))
+            if doubt := plausibility.unlike_assets(prices.reshape(n_assets, -1), named_like_tickers=tickers):
+                raise no_price_column(self.table, f", and '{columns.assets[doubt[0]]}' {doubt[1]}")
+        if columns.unpriced:
+            names = shortened(", ".join(columns.unpriced))
+            self.notes.append(f"{self.table.path}: left out for having no column of prices like the others': {names}.")
+        opens = self._read_numbers(block, columns.open).ravel() if columns.open else None
+        return PriceRows(
             assets=columns.assets,
-            asset=np.repeat(np.arange(n_assets, dtype=np.int32), block.n_rows),
+            asset=codes,
             clock=np.tile(stamps.clock, n_assets),
             utc_offset=None if stamps.utc_offset is None else np.tile(stamps.utc_offset, n_assets),
-            price=prices.ravel(),
-            open=self._read_numbers(block, columns.open).ravel() if columns.open else None,
+            price=prices,
             kind=columns.kind,
-            stamp=self.times.stamp if columns.kind == "bars" else None,
-            irregular=None,
-            corrected=None,
             unreadable=np.zeros(n_assets, np.int64),  # a gap in a wide table is no row at all
-            volume=self._volume(block, columns.volume, columns.money, prices.ravel()),
-            layout=self._describe(),
-        )
-        return _kept(rows, np.isfinite(rows.price))
+            open=None if opens is None else conventions.without_sentinels(opens, codes),
+            volume=self._volume(block, prices),
+        ).only(np.isfinite(prices))
 
-    def _read_numbers(self, block: Block, columns: Sequence[int]) -> Floats:
+    def _assets(self, columns: LongColumns, block: Block, stamps: Timestamps) -> tuple[list[str], Codes]:
+        if not columns.asset:
+            return [self.source.asset], np.zeros(block.n_rows, np.int32)
+        assets, codes = conventions.read_assets([block.columns[column] for column in columns.asset])
+        if has_daily_ids(self.table, columns.asset[0]) and not self.options.asset_column and block.n_rows:
+            ids = set(assets)
+            if self.source.symbology:
+                symbols = conventions.read_symbology(*self.source.symbology)
+                days = (
+                    stamps.clock - (0 if stamps.utc_offset is None else stamps.utc_offset * np.int64(SECOND))
+                ) // DAY
+                assets, codes = conventions.by_symbol(assets, codes, days, symbols)
+            if ids.intersection(assets):
+                self.notes.append(
+                    f"{self.table.path}: assets are named by instrument_id, which may mean another instrument each "
+                    "day. Export with symbols, or give the folder with its symbology.csv. If the ids do not change, "
+                    "--asset-column instrument_id ends this warning."
+                )
+        return assets, codes
+
+    def _conditions(self, columns: LongColumns, block: Block) -> Bools | None:
+        path, quoted = self.table.path, len(columns.price) > 1
+        if any(len(distinct(block.columns[column])[0]) > 1 for column in columns.venue):
+            self.notes.append(
+                f"{path}: the quotes are of several exchanges and not the best of them, so their midpoints are noisy. "
+                "Give the NBBO, or one exchange's quotes."
+            )
+        if not columns.condition:
+            return None
+        regular = conventions.REGULAR_QUOTE if quoted else conventions.REGULAR_SALE
+        if (irregular := conventions.read_irregular(block.columns[columns.condition[0]], regular)) is None:
+            label, row = self.table.label(columns.condition[0]), "quote" if quoted else "trade"
+            self.notes.append(f"{path}: {label} does not hold TAQ's letter codes, so no {row} is dropped by it.")
+        return irregular
+
+    def _read_numbers(self, block: Block, columns: Sequence[int | None]) -> Floats:
         """(columns, rows). Columns of one type are read as one, as there may be thousands of short ones."""
-        arrays = [block.columns[column] for column in columns]
+        arrays = [pa.nulls(block.n_rows) if column is None else block.columns[column] for column in columns]
         if len(arrays) > 1 and any(values.type != arrays[0].type for values in arrays):
             return np.concatenate([self._read_numbers(block, [column]) for column in columns])
         try:
             numbers = self.numbers.read(pa.concat_arrays(arrays) if len(arrays) > 1 else arrays[0])
         except BadCell as error:
-            column, row = divmod(error.row, max(block.n_rows, 1))
-            raise DataError(f"{self.table.where(block, row)}, {self.table.label(columns[column])}: {error}") from None
+            index, row = divmod(error.row, max(block.n_rows, 1))
+            raise DataError(
+                f"{self.table.where(block, row)}, {self.table.label(columns[index] or 0)}: {error}"
+            ) from None
         return numbers.reshape(len(columns), block.n_rows)
 
-    def _volume(
-        self, block: Block, shares: Sequence[int | None], money: Sequence[int | None], price: Floats
-    ) -> Floats | None:
+    def _volume(self, block: Block, price: Floats) -> Floats | None:
         def read(columns: Sequence[int | None]) -> Floats | None:
             if all(column is None for column in columns):
                 return None
             arrays = [pa.nulls(block.n_rows) if column is None else block.columns[column] for column in columns]
             return np.concatenate([self.numbers.read_leniently(values) for values in arrays])
 
-        return shares_traded(read(shares), read(money), price)
+        return conventions.shares_traded(read(self.columns.volume), read(self.columns.money), price)
 
     def _sizes(self, block: Block, column: int) -> Floats | None:
         """Sizes only tell duplicates apart, so one such as 1.2K is no reason to stop."""
@@ -259,8 +289,8 @@ class _Reader:
         texts, groups = distinct(block.columns[column])
         if plausibility.separates_assets(groups, stamps.clock, price, one_per_stamp=self.columns.kind != "trades"):
             raise DataError(
-                f"{self.table.path}: {self.table.label(column)} ({', '.join(texts[:3].to_pylist())}) seems to tell "
-                f"assets apart. Pass --asset-column {self.table.names[column] or column + 1} if it does, or "
+                f"{self.table.path}: {self.table.label(column)} ({shortened(', '.join(texts[:3].to_pylist()))}) seems "
+                f"to tell assets apart. Pass --asset-column {self.table.names[column] or column + 1} if it does, or "
                 "--asset-from file if the file holds one asset."
             )
 
@@ -275,7 +305,7 @@ class _Reader:
             parts += [f"{label(column)} left out" for column in columns.ignored]
         else:
             price = " and ".join(map(label, columns.price))
-            opening = "" if columns.open is None else f" and {label(columns.open)}"
+            opening = "".join(f" and {label(column)}" for column in columns.open)
             parts.append(f"{columns.kind} from {'the midpoint of ' * (len(columns.price) > 1)}{price}{opening}")
             parts.append(f"asset from {' and '.join(map(label, columns.asset)) or 'the path'}")
         return "; ".join(parts + ["newest first"] * bool(self.newest_first))
@@ -286,10 +316,3 @@ def _only(block: Block, stamps: Timestamps, rows: np.ndarray) -> tuple[Block, Ti
     indices = pa.array(rows)
     columns = {column: values.take(indices) for column, values in block.columns.items()}
     return Block(columns, len(rows), block.first, lines), stamps.take(rows)
-
-
-def _kept(rows: PriceRows, keep: np.ndarray) -> PriceRows:
-    if keep.all():
-        return rows
-    fields = ("asset", "clock", "utc_offset", "price", "open", "size", "volume", "irregular", "corrected")
-    return replace(rows, **{name: values[keep] for name in fields if (values := getattr(rows, name)) is not None})

@@ -3,7 +3,7 @@
 import functools
 import hashlib
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from enum import IntEnum
 from typing import Any, Literal
 
@@ -30,16 +30,22 @@ class PriceRows:
     clock: Ints  # (rows,) nanoseconds since 1970 on the clock as written
     utc_offset: Codes | None  # (rows,) seconds by which that clock is ahead of UTC; None if the stamps have no zone
     price: Floats  # (rows,) a bar's close, a trade's price or a quote's midpoint
-    open: Floats | None  # (rows,) a bar's open, NaN where it is missing
     kind: Kind
-    stamp: Stamp | None  # which end of a bar is stamped, if the file says so
-    irregular: Bools | None  # (rows,) traded under an unusual sale condition
-    corrected: Bools | None  # (rows,) corrected or cancelled afterwards
     unreadable: Ints  # (assets,) rows left out for having no price
-    layout: str  # what was understood, in one line that is the same for files of one kind
+    open: Floats | None = None  # (rows,) a bar's open, NaN where it is missing
+    stamp: Stamp | None = None  # which end of a bar is stamped, if the file says so
+    irregular: Bools | None = None  # (rows,) under an unusual condition, or no trade at all
+    corrected: Bools | None = None  # (rows,) corrected or cancelled afterwards
+    layout: str = ""  # what was understood, in one line that is the same for files of one kind
     size: Floats | None = None  # (rows,) a trade's size, NaN where it is missing
     volume: Floats | None = None  # (rows,) shares traded, so that times `price` it is money; NaN where unknown
     notes: tuple[str, ...] = ()  # warnings for the user, such as skipped lines; each names the file
+
+    def only(self, keep: Bools) -> "PriceRows":
+        if keep.all():
+            return self
+        names = ("asset", "clock", "utc_offset", "price", "open", "size", "volume", "irregular", "corrected")
+        return replace(self, **{name: values[keep] for name in names if (values := getattr(self, name)) is not None})
 
 
 class Style(IntEnum):

@@ -21,10 +21,14 @@ log = logging.getLogger(__name__)
 
 _HIDDEN = re.compile(r"(^|/)(\.|~\$|__MACOSX/|_(SUCCESS|metadata|common_metadata|delta_log|temporary))|\.zarr/")
 _NOT_PRICES = re.compile(
-    r"(.*[-_ .])?(readme|licen[cs]e|sectors?|membership|constituents|metadata|manifest|checksums?|(md5|sha\d+)sums)"
-    r"|notes|changelog|requirements|symbols|tickers|universe|members|splits|dividends|holidays",
+    r"(.*[-_ .])?(readme|licen[cs]e|sectors?|membership|constituents|metadata|manifest|checksums?|(md5|sha\d+)sums"
+    r"|symbology|splits|dividends|earnings|actions)|notes|changelog|requirements|symbols|tickers|universe|members"
+    r"|holidays|conditions?|exchanges"
+    r"|.*\d{8}\.(definition|statistics|status|imbalance)(\..*)?"  # Databento
+    r"|.*-(fundingRate|metrics|bookDepth|liquidationSnapshot)-\d{4}.*",  # Binance
     re.IGNORECASE,
 )
+_SYMBOLOGY = "/symbology.csv"
 
 Listing = dict[str, dict[str, Any]]  # what the file system says of each path
 
@@ -38,6 +42,7 @@ class Source:
     signature: str  # changes when the content may have
     size: int = 0  # bytes as stored
     day: date | None = None  # from the path, for files whose stamps lack a date or leave its order open
+    symbology: tuple[str, str] | None = None  # the path and version of Databento's table of ids, if it lies beside
 
 
 def find_sources(
@@ -53,6 +58,13 @@ def find_sources(
         with explained(path):
             files |= _files_at(path, excluded)
 
+    beside = {
+        path.removesuffix(_SYMBOLOGY): (path, fingerprint(*_version(files.pop(path))))
+        for path in list(files)
+        if path.endswith(_SYMBOLOGY)
+    }
+    if not files:
+        raise DataError(f"{given[0]} has no price files. Give CSV or Parquet files, compressed or not.")
     options, slots = options or ReadOptions(), code_slots(files)
     meanings = {path: interpret(path, options, slots) for path in sorted(files)}
     if not (options.asset_column or options.asset_from):
@@ -60,9 +72,14 @@ def find_sources(
     sources = []
     for path, meaning in meanings.items():
         info, asset = files[path], unicodedata.normalize("NFC", meaning.asset)
-        signature = fingerprint(info["size"], info.get("ETag") or info.get("mtime"), asset)
-        sources.append(Source(path, asset, signature, info["size"], meaning.day))
+        symbology = beside.get(path.rpartition("/")[0])
+        signature = fingerprint(*_version(info), asset, *(symbology or ())[1:])
+        sources.append(Source(path, asset, signature, info["size"], meaning.day, symbology))
     return sources
+
+
+def _version(info: dict[str, Any]) -> tuple[int, object]:
+    return info["size"], info.get("ETag") or info.get("mtime")
 
 
 def _paths(given: object) -> list[str]:
@@ -109,7 +126,7 @@ def _files_at(path: str, excluded: set[str]) -> Listing:
 
     root = re.split(r"[*?\[]", path)[0].rpartition("/")[0] if not system.isdir(path) else path
     visible = [name for name in found if not _HIDDEN.search(name.removeprefix(root)) and name not in excluded]
-    prices = {name: found[name] for name in visible if _named_like_prices(name, path)}
+    prices = {name: found[name] for name in visible if _named_like_prices(name, path) or name.endswith(_SYMBOLOGY)}
     skipped = sorted(name.rsplit("/", 1)[-1] for name in visible if name not in prices)
     listed = ", ".join(skipped[:5]) + (f" and {len(skipped) - 5} more" if len(skipped) > 5 else "")
     if not prices:

@@ -12,9 +12,9 @@ FIELD_ROLES = (*PRICE_ROLES, "open", "adjustedopen", "range", "size", "money", "
 _WORDS = {
     "start": "opentime windowstart begin starttime start barstart timeperiodstart timeopen bob timebarstart",
     "time": (
-        "datetime timestamp tsevent dt timem time tradetime date tradedate tradingday day ts t unix epoch unixtime "
-        "unixtimestamp epochtime stamp siptimestamp participanttimestamp transacttime localtime updatetime dates "
-        "tdate tradingdate tradingtime bartime mintime "
+        "datetime timestamp tsevent tsrecv dt timem time tradetime date tradedate tradingday day ts t unix epoch "
+        "unixtime unixtimestamp epochtime stamp siptimestamp participanttimestamp transacttime transactiontime "
+        "localtime updatetime dates tdate tradingdate tradingtime bartime mintime "
         "datum zeit uhrzeit zeitstempel zeitpunkt datumzeit datumuhrzeit heure dateheure horodatage fecha hora "
         "fechahora data ora tijd czas tarih saat дата время датавремя датаивремя "
         "时间 日期 交易时间 交易日期 日期时间 成交时间 時間 日時 日付 時刻 일자 날짜 시간 일시"
@@ -56,8 +56,13 @@ _WORDS = {
         "plushaut plusbas máximo mínimo máxima mínima massimo minimo najwyższy najniższy макс мин максимум минимум "
         "最高 最低 最高价 最低价 最高價 最低價 高値 安値 고가 저가"
     ),
-    "bid": "bid bidprice bestbid bidpx bidclose closebid bidprice1 bid1 geld",
-    "ask": "ask askprice bestask askpx askclose closeask askprice1 ask1 offer ofr brief",
+    "bid": "bestbid bestbidprice nbb nbbobid bid bidprice bidpx bidpx00 bidclose closebid bidprice1 bid1 geld",
+    "ask": (
+        "bestask bestaskprice bestoffer bestofferprice bestofr nbo nbboask ask askprice askpx askpx00 askclose "
+        "closeask askprice1 ask1 offer offerprice ofr brief"
+    ),
+    "bidopen": "bidopen openbid",
+    "askopen": "askopen openask",
     "size": (
         "size volume vol qty quantity shares tradesize lastsize ltq amount tickvol volumen umsatz stück menge "
         "объём объем количество 成交量 出来高 거래량"
@@ -67,8 +72,10 @@ _WORDS = {
         "成交额 成交金额 売買代金 거래대금 оборот"
     ),
     "condition": "trscond cond salecondition scond",
+    "quotecondition": "qucond quotecondition",
     "conditions": "conditions condition tradeconditions",
-    "correction": "trcorr corr correction correctionindicator tradecorrectionindicator",
+    "event": "action eventtype ticktype event type",
+    "correction": "trcorr corr correction correctionindicator tradecorrectionindicator qucancel update",
     "sector": (
         "sector gicssector gsector sectorname gics industry industrygroup group branche sektor secteur setor settore "
         "сектор отрасль 行业 所属行业 板块 行業 業種 업종"

@@ -1,7 +1,8 @@
-"""What a single cell of text looks like. This is for samples: whole columns go through `numerals` and `stamps`."""
+"""The type of a single cell of text. This is for samples: whole columns go to `numerals` and `timestamps`."""
 
 import re
 import unicodedata
+from functools import lru_cache
 from typing import Literal
 
 from svito_dist.tables.dates import DATE_PATTERN, TIME_PATTERN
@@ -11,6 +12,8 @@ CellType = Literal["blank", "number", "date", "time", "datetime", "text"]
 CURRENCY = r"(?:[A-Z]{0,2}\$|[€£¥₹₽₩￥元円]|USD|EUR|GBP|CHF|JPY|CNY|INR|RUB|руб\.?|zł|kr\.?)"
 PADDING = " \0\t\r\n\xa0\u2007\u2009\u202f\u3000\u200b\u200e\u200f\ufeff"
 
+_LONGEST_VALUE = 200  # characters, of a number or a timestamp
+_ZEROS = str.maketrans("123456789", "0" * 9)
 _MISSING = re.compile(r"|[-–—.?]+|n/?a|n\.a\.|#n/?a.*|#[\w/]+[!?]|-?nan|nat|null|none|<na>|\\n", re.IGNORECASE)
 _TOTAL = re.compile(r"\W*(grand |sub)?(total|sum|average|count|rows|gesamt|итого|всего|合计|总计)|#", re.IGNORECASE)
 _NUMBER = re.compile(rf"[-+−(]?{CURRENCY}?\s?[-−]?[.,]?\d[\d.,'’\s]*(?:[eE][-+]?\d+)?\s?(?:{CURRENCY}|[%)])?")
@@ -34,7 +37,12 @@ def tidy(cell: str) -> str:
 
 
 def cell_type(cell: str) -> CellType:
-    """Numbers that may be stamps, such as 20240102, look like numbers."""
+    """Numbers that may be stamps, such as 20240102, are numbers."""
+    return _type_of_shape(cell.translate(_ZEROS)) if len(cell) <= _LONGEST_VALUE else "text"
+
+
+@lru_cache(maxsize=4096)  # with their digits made alike, the cells of a column have few shapes
+def _type_of_shape(cell: str) -> CellType:
     if cell.replace(".", "", 1).isdigit():
         return "number"
     if _MISSING.fullmatch(cell):

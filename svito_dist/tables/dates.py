@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from datetime import date
+from functools import lru_cache
 
 from svito_dist.config.reading import DateOrder
 
@@ -31,6 +32,7 @@ _ORDERS: tuple[DateOrder, ...] = ("dmy", "mdy", "ymd")
 Readings = dict[DateOrder, date]
 
 
+@lru_cache(maxsize=16384)
 def readings_of(text: str) -> Readings:
     """The date that `text` is under each order. One that spells its order out is the same date under all three."""
     numbers = re.findall(r"\d+", text)

@@ -11,6 +11,8 @@ from svito_dist.tables.vocabulary import Vocabulary
 
 log = logging.getLogger(__name__)
 
+MAX_TEXT_BYTES = 4 << 20
+
 # UTF-32's little-endian mark starts with UTF-16's, so it goes first.
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32-le"),
@@ -19,8 +21,9 @@ _MARKS = [
     (codecs.BOM_UTF16_BE, "utf-16-be"),
 ]
 _CODE_PAGES = ("cp1252", "cp1251", "gb18030", "cp932", "cp949", "cp950", "cp1250", "cp1254")
+_JUDGED_BYTES = 1 << 18
 _HINT = "Pass --encoding (such as cp1252, cp1250, cp1251, gbk or shift_jis), or save the file as UTF-8."
-_FOREIGN_WORD = re.compile(r"\w*[^\x00-\x7f]\w*")
+_FOREIGN_WORD = re.compile(r"\w{0,99}[^\x00-\x7f]\w*")
 _WESTERN_LETTERS = "àáâãäåæçèéêëíîïñóôõöøùúûüßœ"
 _WESTERN_SIGNS = "€£¥©®™°§·–—‘’“”„«»…\xa0"
 
@@ -44,7 +47,9 @@ def read_text(path: PathLike) -> str:
     """A whole small file, without its byte-order mark and with plain line ends."""
     name = absolute(path)
     with open_bytes(name) as (stream, _):
-        data = stream.read()
+        data = stream.read(MAX_TEXT_BYTES + 1)
+    if len(data) > MAX_TEXT_BYTES:
+        raise DataError(f"{name} is over {MAX_TEXT_BYTES >> 20} MB long. Check that it is the right file.")
     found = detect_encoding(data, name, None, None)
     text = decode(data, found.name, name)
     # A comment is never used, so its spelling need not be settled.
@@ -79,7 +84,7 @@ def detect_encoding(
         for name, zeros, letters in (("utf-16-le", start[1::2], start[::2]), ("utf-16-be", start[::2], start[1::2])):
             if zeros.count(0) > 0.4 * len(zeros) and letters.count(0) < 0.1 * len(letters):
                 return Encoding(name)
-    if _attempt(data, "utf-8") is not None or data.startswith(codecs.BOM_UTF8):
+    if data.isascii() or _attempt(data, "utf-8") is not None or data.startswith(codecs.BOM_UTF8):
         return Encoding(asked if asked and 0 in start.rstrip(b"\0") else "utf-8")
     if asked:
         return Encoding(asked)
@@ -98,7 +103,7 @@ def _attempt(data: bytes, encoding: str) -> str | None:
 def _code_page(data: bytes, path: str, vocabulary: Vocabulary | None, first_line: int) -> Encoding:
     """Column names that we know prove a code page. Failing that, spelling can make one likely."""
     foreign = [(number, line) for number, line in enumerate(data.splitlines(), first_line) if not line.isascii()]
-    sample = b"\n".join(line for _, line in foreign[:500])
+    sample = b"\n".join(line for _, line in foreign[:500])[:_JUDGED_BYTES]
     readings = {name: text for name in _CODE_PAGES if (text := _attempt(sample, name)) is not None}
     known = {
         name: len({word for word in _FOREIGN_WORD.findall(text) if _is_column(word, vocabulary)})

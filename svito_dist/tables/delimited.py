@@ -1,11 +1,12 @@
-"""CSV and its relatives, streamed as columns of text."""
+"""CSV and its relatives, streamed as columns."""
 
 import codecs
 import csv
 import io
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from statistics import mode
+from typing import IO
 
 import numpy as np
 import pyarrow as pa
@@ -29,21 +30,30 @@ from svito_dist.tables.reader import Block, TableReader
 from svito_dist.tables.vocabulary import Vocabulary
 
 MAX_BLOCK_BYTES = 32 << 20
-MAX_LINE_BYTES = 256 << 20
+MAX_LINE_BYTES = 64 << 20
+MAX_COLUMNS = 100_000
+MAX_CELL = 100_000  # characters
 
 _HEAD_BYTES = 1 << 16
+_HEAD_STEP = 1 << 13
 _HEAD_LINES = 80
 _LONG_HEAD_LINES = 1000  # under a long preamble
+_EIGHT_DIGITS = re.compile(r"(?!#)(?:\D*\d){8}")
+_DECIMAL_POINT = re.compile(r"\d+\.(?:\d\d?|\d{4,})")  # three decimals may be thousands
+_ISO_CLOCK = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:[\d:.]+")
 
 
 class CsvReader(TableReader):
     unit = "line"
 
-    def __init__(self, path: str, vocabulary: Vocabulary, options: TextOptions, *, worded: bool = False) -> None:
+    def __init__(
+        self, path: str, stream: IO[bytes], vocabulary: Vocabulary, options: TextOptions, worded: bool, max_columns: int
+    ) -> None:
         """`worded` says that the table may hold no stamps or numbers by which to tell its rows from its header."""
-        self.path, self._vocabulary, self._asked_encoding = path, vocabulary, options.encoding
-        with open_bytes(path) as (stream, _):
-            self.encoding = detect_encoding(stream.read(_HEAD_BYTES), path, options.encoding, vocabulary)
+        self.path, self._vocabulary, self._options = path, vocabulary, options
+        self._stream: IO[bytes] | None = stream
+        self._start = stream.read(_HEAD_BYTES)
+        self.encoding = detect_encoding(self._start, path, options.encoding, vocabulary)
         self._wrapped, self._needed_lines = False, 10 + (options.header_line or 0)
         lines = self._head(_HEAD_LINES + (options.header_line or 0))
         self._wrapped = is_wrapped(lines)
@@ -53,7 +63,7 @@ class CsvReader(TableReader):
         if worded and self.separator == " " and any(len(line.split()) == 1 for line in lines[1:]):
             self.separator = ","  # a list of names, some with spaces in them
         self._line_bytes = sum(map(len, lines)) // max(len(lines), 1) + 1
-        rows = [[cell and tidy(cell) for cell in split_line(line, self.separator)] or [""] for line in lines]
+        rows = self._split(lines, max_columns)
         if rows and rows[0][0].lower().startswith("sep="):
             rows[0] = [""]
 
@@ -78,16 +88,49 @@ class CsvReader(TableReader):
     def sample(self, column: int) -> list[str]:
         return [row[column] if column < len(row) else "" for row in self._rows]
 
-    def blocks(self, columns: Sequence[int], max_rows: int) -> Iterator[Block]:
-        line, to_skip = 1, self._skipped_lines
+    def blocks(self, columns: Sequence[int], max_rows: int, typed: Collection[int] = ()) -> Iterator[Block]:
+        line, to_skip, types = 1, self._skipped_lines, self._plain_types(typed)
         for data in self._chunks(min(max_rows * self._line_bytes, MAX_BLOCK_BYTES)):
             pieces = data.split(b"\n", to_skip)
             skipped, data = len(pieces) - 1, pieces[-1]
             line, to_skip = line + skipped, to_skip - skipped
             if data and not to_skip:
-                n_lines = data.count(b"\n") + (not data.endswith(b"\n"))
-                yield self._regular(data, columns, line, n_lines) or self._irregular(data, columns, line)
+                n_lines = _count_lines(data)
+                block = self._regular(data, columns, types, line, n_lines) if types else None
+                yield block or self._regular(data, columns, {}, line, n_lines) or self._irregular(data, columns, line)
                 line += n_lines
+
+    def _plain_types(self, columns: Collection[int]) -> dict[int, pa.DataType]:
+        """Of those of `columns` that start in a form which Arrow's parser converts just as ours would."""
+        starts = {
+            column: [row[column] for row in self._rows[:9] if any(row[column : column + 1])] for column in columns
+        }
+        point = self._options.decimal != "," and any(_DECIMAL_POINT.fullmatch(c) for s in starts.values() for c in s)
+        types = {}
+        for column, cells in starts.items():
+            if cells and _ISO_CLOCK.fullmatch(cells[0]):
+                types[column] = pa.timestamp("ns")
+            elif cells and all(len(cell) >= 10 and cell.isdigit() for cell in cells):
+                types[column] = pa.int64()
+            elif point and all(len(cell.partition(".")[0]) < 10 and cell.replace(".", "").isdigit() for cell in cells):
+                types[column] = pa.float64()
+        return types
+
+    def _split(self, lines: list[str], max_columns: int) -> list[list[str]]:
+        """The tidy cells of the first lines."""
+        for number, line in enumerate(lines, 1):
+            if len(line) > MAX_CELL and line.count(self.separator) >= max_columns:
+                raise self._too_large(number, f"a line has over {max_columns:,} cells")
+            if len(line) > MAX_CELL and max(map(len, line.split(self.separator))) > MAX_CELL:
+                raise self._too_large(number, f"a cell has over {MAX_CELL:,} characters")
+        try:
+            rows = [split_line(line, self.separator) or [""] for line in lines]
+        except csv.Error:
+            raise self._open_quote(1 + lines.index(max(lines, key=len))) from None
+        text = f"\n{chr(10).join(lines)}\n".replace(self.separator, "\n")
+        if text.isascii() and not any(mark in text for mark in ('"', "'", "\t", "\0", " \n", "\n ")):
+            return rows
+        return [[cell and tidy(cell) for cell in row] for row in rows]
 
     def _names(self, header: list[str] | None) -> tuple[str, ...]:
         width = mode(map(len, self._rows)) if self._rows else 0
@@ -111,43 +154,62 @@ class CsvReader(TableReader):
     def _head(self, n_lines: int) -> list[str]:
         """The first lines: fewer of them where they are long."""
         lines: list[bytes] = []
-        for data in self._chunks(_HEAD_BYTES):
+        for data in self._chunks(_HEAD_STEP, peek=True):
             lines += data.removesuffix(b"\n").split(b"\n", n_lines)
             spare = sum(map(len, lines[self._needed_lines :]))
             if len(lines) >= n_lines or spare > _HEAD_BYTES:
                 break
         return [line.decode() for line in lines[:n_lines]]
 
-    def _chunks(self, size: int) -> Iterator[bytes]:
+    def _pieces(self, size: int, peek: bool) -> Iterator[bytes]:
+        """The file's bytes. Those that are peeked at are kept, so that only a second whole pass opens it again."""
+        stream, position = self._stream, 0
+        if stream is None:
+            with open_bytes(self.path) as (again, _):
+                yield from iter(lambda: again.read(size), b"")
+            return
+        self._stream = stream if peek else None
+        while True:
+            data = self._start[position : position + size]
+            more = stream.read(size - len(data)) if len(data) < size else b""
+            if not data and not more:
+                return
+            self._start += more if peek else b""
+            yield data + more
+            # Doubling keeps the search for the end of a very long line linear.
+            position, size = position + size, size * (1 + peek)
+
+    def _chunks(self, size: int, *, peek: bool = False) -> Iterator[bytes]:
         """Whole lines in UTF-8, each ended by a line feed alone."""
         wide = self.encoding.name.startswith(("utf-16", "utf-32"))
         decoder = codecs.getincrementaldecoder(self.encoding.name)("replace")
-        rest, line = b"", 1
-        with open_bytes(self.path) as (stream, _):
-            more = stream.read(size)
-            while more:
-                data = rest + (decoder.decode(more).encode() if wide else more)
-                more = stream.read(size)
-                data, rest = _whole_lines(data) if more else (data.rstrip(b"\x1a\0"), b"")
-                if len(rest) > MAX_LINE_BYTES:
-                    raise DataError(f"{self.path}, line {line}: a line is over 256 MB long. Is this a table?")
-                if b"\r" in data:
-                    data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-                if not data.isascii():
-                    data = (data if wide else self._as_utf8(data, line)).replace(codecs.BOM_UTF8, b"")
-                if self._wrapped:
-                    data = re.sub(rb'(?m)^"(.*)"$', rb"\1", data).replace(b'""', b'"')
-                if data:
-                    yield data
-                line += data.count(b"\n") if more else 0
+        rest, line, pieces = b"", 1, self._pieces(size, peek)
+        more = next(pieces, b"")
+        while more:
+            data = rest + (decoder.decode(more).encode() if wide else more)
+            if len(data) > MAX_LINE_BYTES and all(data.find(end, 0, MAX_LINE_BYTES) < 0 for end in (b"\n", b"\r")):
+                raise self._too_large(line, f"a line is over {MAX_LINE_BYTES >> 20} MB long")
+            more = next(pieces, b"")
+            data, rest = _whole_lines(data) if more else (data.rstrip(b"\x1a\0"), b"")
+            if b"\r" in data:
+                data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+            if not data.isascii():
+                data = (data if wide else self._as_utf8(data, line)).replace(codecs.BOM_UTF8, b"")
+            if self._wrapped:
+                data = re.sub(rb'(?m)^"(.*)"$', rb"\1", data).replace(b'""', b'"')
+            if data:
+                yield data
+                line += _count_lines(data) if more else 0
 
     def _as_utf8(self, data: bytes, line: int) -> bytes:
         if self.encoding.name == "utf-8":  # which ASCII at the top of a file does not prove
-            self.encoding = detect_encoding(data + b"\n", self.path, self._asked_encoding, self._vocabulary, line)
+            self.encoding = detect_encoding(data + b"\n", self.path, self._options.encoding, self._vocabulary, line)
         return decode(data, self.encoding.name, self.path, line).encode()
 
-    def _regular(self, data: bytes, columns: Sequence[int], line: int, n_lines: int) -> Block | None:
-        """Arrow's parser, if every line is one row of the full width."""
+    def _regular(
+        self, data: bytes, columns: Sequence[int], types: dict[int, pa.DataType], line: int, n_lines: int
+    ) -> Block | None:
+        """Arrow's parser, if every line is one row of the full width, and the columns in `types` convert to them."""
         if self.separator == " ":
             return None
         names = [str(column) for column in range(len(self.names))]
@@ -158,7 +220,7 @@ class CsvReader(TableReader):
                 pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=len(data) + 1),
                 pyarrow.csv.ParseOptions(delimiter=self.separator, ignore_empty_lines=False),
                 pyarrow.csv.ConvertOptions(
-                    column_types=dict.fromkeys(wanted, pa.string()),
+                    column_types={names[column]: types.get(column, pa.string()) for column in columns},
                     include_columns=wanted,
                     null_values=[""],
                     strings_can_be_null=True,
@@ -214,7 +276,17 @@ class CsvReader(TableReader):
         )
 
     def _open_quote(self, line: int) -> DataError:
-        return DataError(f"{self.path}, line {line}: a quote is opened and not closed. Close it or remove it.")
+        return DataError(
+            f"{self.path}, line {line}: a quote is opened and not closed, or a cell has over {MAX_CELL:,} characters. "
+            "Correct the line."
+        )
+
+    def _too_large(self, line: int, problem: str) -> DataError:
+        return DataError(f"{self.path}, line {line}: {problem}. Check that this is the right file, and a table.")
+
+
+def _count_lines(data: bytes) -> int:
+    return int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n"))) + (not data.endswith(b"\n"))
 
 
 def _whole_lines(data: bytes) -> tuple[bytes, bytes]:
@@ -229,4 +301,4 @@ def _whole_lines(data: bytes) -> tuple[bytes, bytes]:
 
 def _is_preamble(lines: list[str]) -> bool:
     """Whether fewer than half of the lines are rows of digits."""
-    return sum(len(re.findall(r"\d", line[:80])) >= 8 and line[0] != "#" for line in lines) < len(lines) / 2
+    return sum(_EIGHT_DIGITS.match(line, 0, 80) is not None for line in lines) < len(lines) / 2

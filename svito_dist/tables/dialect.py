@@ -36,7 +36,10 @@ def split_line(line: str, separator: str) -> Row:
 def is_wrapped(lines: Sequence[str]) -> bool:
     """A spreadsheet that expects another separator takes each line for one cell, and saves it in quotes."""
     filled = [line for line in lines if line]
-    return len(filled) > 1 and all(re.fullmatch(r'"(?:[^"]|"")*"', line) and re.search("[,;]", line) for line in filled)
+    return len(filled) > 1 and all(
+        line[0] == line[-1] == '"' and '"' not in line[1:-1].replace('""', "") and re.search("[,;]", line)
+        for line in filled
+    )
 
 
 def detect_separator(lines: Sequence[str], asked: str | None) -> str:
@@ -49,6 +52,8 @@ def detect_separator(lines: Sequence[str], asked: str | None) -> str:
     if asked and any(asked in line for line in judged):
         return asked
     marks = [mark for mark in "\t;|," if any(mark in line for line in judged)]
+    if len(marks) == 1 and all(line.count(marks[0]) > line.count(" ") for line in judged):
+        return marks[0]
     scores = {mark: sum(_sense(split_line(line, mark)) for line in judged) for mark in marks}
     scores[" "] = sum(_sense(cells) for line in judged if _is_spaced(cells := line.split())) - 0.5  # a last resort
     best = max(scores, key=lambda mark: scores[mark])
@@ -70,6 +75,10 @@ def _is_spaced(cells: Row) -> bool:
 
 def find_header(rows: Sequence[Row], vocabulary: Vocabulary) -> Header:
     """The header of a table of stamps or numbers: the best row of names above the first row of data."""
+    # Where all lines after the first are alike, a few of them tell as much as the rest.
+    shapes = {(len(row), *(cell[:1].isdigit() for cell in row[:3])) for row in rows[1:]}
+    if len(shapes) == 1 and any(shapes.pop()[1:]) and _data_rows(rows[1:2], vocabulary):
+        rows = rows[:4]
     data = _data_rows(rows, vocabulary)
     if not data:
         return find_worded_header(rows, vocabulary, (*vocabulary.lists, *TIME_ROLES, *vocabulary.fields))

@@ -10,6 +10,7 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from pathlib import Path
 from typing import IO, Any
 
 import pyarrow as pa
@@ -51,7 +52,10 @@ def explained(path: str) -> Iterator[None]:
 def open_bytes(path: str) -> Iterator[tuple[IO[bytes], bool]]:
     """The unpacked content, and whether it is Parquet. The first bytes decide both, not the extension."""
     with explained(path), ExitStack() as stack:
-        stream: Any = stack.enter_context(Location(path).filesystem.open(path, "rb", block_size=_REQUEST_BYTES))
+        place = Location(path)
+        stream: Any = stack.enter_context(
+            Path(path).open("rb") if place.is_local else place.filesystem.open(path, "rb", block_size=_REQUEST_BYTES)
+        )
         magic = stream.read(8)
         stream.seek(0)
         if magic.startswith(b"\xd0\xcf\x11\xe0"):

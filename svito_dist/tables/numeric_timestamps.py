@@ -14,17 +14,20 @@ _EPOCH_RANGE = (10 * 365 * DAY, 130 * 365 * DAY)
 _CLOCK_SCALES: dict[TimeUnit, int] = {"hhmm": 100_000, "hhmmss": 1000, "hhmmssmmm": 1}
 
 
-def epoch_unit(typical: float) -> TimeUnit | None:
-    """The one unit, if any, that puts a count between 1980 and 2100."""
-    return next(
-        (unit for unit, size in EPOCH_UNITS.items() if _EPOCH_RANGE[0] < typical * size < _EPOCH_RANGE[1]), None
-    )
+def epoch_units(whole: Ints, typical: int) -> list[TimeUnit]:
+    """The units that put counts between 1980 and 2100. No count has two, so a file may change from one to another."""
+    ranges = {unit: (_EPOCH_RANGE[0] // size, _EPOCH_RANGE[1] // size) for unit, size in EPOCH_UNITS.items()}
+    if not any(low < typical < high for low, high in ranges.values()):
+        return []
+    least, most = whole.min(), whole.max()
+    spanned = {unit: (low, high) for unit, (low, high) in ranges.items() if least < high and low < most}
+    return [unit for unit, (low, high) in spanned.items() if ((low < whole) & (whole < high)).any()]
 
 
 def from_epoch(whole: Ints, fraction: Floats, unit: TimeUnit) -> Ints:
     size = EPOCH_UNITS[unit]
     valid = (whole > _EPOCH_RANGE[0] // size) & (whole < _EPOCH_RANGE[1] // size)
-    return np.where(valid, whole * size + _microseconds(fraction * size), NOT_A_TIME)
+    return np.where(valid, whole * size + (_microseconds(fraction * size) if fraction.any() else 0), NOT_A_TIME)
 
 
 def from_serial(whole: Ints, fraction: Floats) -> Ints:

@@ -1,16 +1,16 @@
 """A table of named columns, whichever format it came in."""
 
 from abc import ABC, abstractmethod
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
+from statistics import mode
 
 import numpy as np
 import pyarrow as pa
 
 from svito_dist.arrays import Ints
 from svito_dist.config.base import unknown_name
-from svito_dist.errors import DataError
+from svito_dist.errors import DataError, quoted
 from svito_dist.tables.cells import CellType, cell_type
 from svito_dist.tables.decoding import Encoding
 
@@ -24,7 +24,7 @@ class BadCell(Exception):
         self.row = int(row)
 
     def __str__(self) -> str:
-        return f"{self.args[1]!r} {self.args[2]}"
+        return f"{quoted(self.args[1])} {self.args[2]}"
 
 
 @dataclass(frozen=True)
@@ -57,14 +57,13 @@ class TableReader(ABC):
         """The first cells of a column, as tidy text."""
 
     @abstractmethod
-    def blocks(self, columns: Sequence[int], max_rows: int) -> Iterator[Block]:
-        """One pass over the table, about `max_rows` at a time."""
+    def blocks(self, columns: Sequence[int], max_rows: int, typed: Collection[int] = ()) -> Iterator[Block]:
+        """One pass over the table, about `max_rows` at a time. Columns in `typed` need not keep their spelling."""
 
     def column_type(self, column: int) -> CellType:
-        """What most of a column's first cells look like."""
+        """The type of most of a column's first cells."""
         cells = [cell for cell in self.sample(column) if cell][:9]
-        types = Counter(kind for kind in map(cell_type, cells) if kind != "blank")
-        return types.most_common(1)[0][0] if types else "blank"
+        return mode([kind for kind in map(cell_type, cells) if kind != "blank"] or ["blank"])
 
     def rename(self, names: Sequence[str]) -> None:
         """Name the columns in order. Those past the end of `names` are left without one."""
@@ -73,7 +72,7 @@ class TableReader(ABC):
         self.names = (*names, *[""] * (len(self.names) - len(names)))
 
     def label(self, column: int) -> str:
-        return f"'{self.names[column]}'" if self.names[column] else f"column {column + 1}"
+        return quoted(self.names[column]) if self.names[column] else f"column {column + 1}"
 
     def where(self, block: Block, row: int) -> str:
         return f"{self.path}, {self.unit} {block.line(row)}"

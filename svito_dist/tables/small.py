@@ -12,10 +12,10 @@ import pyarrow as pa
 
 from svito_dist.arrays import Dates, Floats
 from svito_dist.config.reading import TextOptions
-from svito_dist.errors import DataError
+from svito_dist.errors import DataError, quoted
 from svito_dist.tables.cells import cell_type, is_comment, timestamp_type
 from svito_dist.tables.decoding import Encoding
-from svito_dist.tables.delimited import CsvReader
+from svito_dist.tables.delimited import MAX_COLUMNS, CsvReader
 from svito_dist.tables.files import absolute, open_bytes
 from svito_dist.tables.numerals import NumberParser
 from svito_dist.tables.numeric_timestamps import NOT_A_TIME
@@ -59,7 +59,7 @@ class TextTable:
         return [column for (found, _), column in ranked if found == role]
 
     def label(self, column: int) -> str:
-        return f"'{self.names[column]}'" if self.names[column] else f"column {column + 1}"
+        return quoted(self.names[column]) if self.names[column] else f"column {column + 1}"
 
     def column(self, column: int) -> list[str]:
         """Text as written. Warns or raises if its spelling rests on a code page that the file does not prove."""
@@ -118,7 +118,13 @@ class TextTable:
 
 @contextmanager
 def open_table(
-    source: Any, vocabulary: Vocabulary, options: TextOptions, *, worded: bool = False, what: str = "DataFrame"
+    source: Any,
+    vocabulary: Vocabulary,
+    options: TextOptions,
+    *,
+    worded: bool = False,
+    what: str = "DataFrame",
+    max_columns: int = MAX_COLUMNS,
 ) -> Iterator[TableReader]:
     if is_frame(source):
         yield FrameReader(source, vocabulary, f"The {what}")
@@ -127,7 +133,11 @@ def open_table(
         raise DataError(f"The {what} must be a file's path or a DataFrame, and not a {type(source).__name__}.")
     path = absolute(source)
     with open_bytes(path) as (stream, is_parquet):
-        yield ParquetReader(path, stream) if is_parquet else CsvReader(path, vocabulary, options, worded=worded)
+        yield (
+            ParquetReader(path, stream)
+            if is_parquet
+            else CsvReader(path, stream, vocabulary, options, worded, max_columns)
+        )
 
 
 def read_table(
@@ -137,6 +147,7 @@ def read_table(
     *,
     worded: bool = False,
     what: str = "table",
+    max_columns: int = MAX_COLUMNS,
 ) -> TextTable:
     """A file, or a frame of pandas, polars or Arrow, which messages call `what`. A pandas index comes first.
 
@@ -144,7 +155,7 @@ def read_table(
     """
     options = options or TextOptions()
     rows, lines = [], []
-    with open_table(source, vocabulary, options, worded=worded, what=what) as table:
+    with open_table(source, vocabulary, options, worded=worded, what=what, max_columns=max_columns) as table:
         header = list(table.names) if table.has_header else None
         for block in table.blocks(range(len(table.names)), _BLOCK_ROWS) if table.names else ():
             for note in block.notes:

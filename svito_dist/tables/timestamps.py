@@ -2,8 +2,9 @@
 
 import re
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
+from functools import lru_cache
 
 import numpy as np
 import pyarrow as pa
@@ -26,6 +27,8 @@ _CLOCK = (
 _STAMP = rf"^(?P<date>{DATE_PATTERN}|\d{{6}})(?:(?:[ TD_,:-]+|, | at ){_CLOCK})?$"
 _TIME = rf"^(?:0 days |0D|{DATE_PATTERN}[ T]+)?{_CLOCK}$"
 _COUNT = r"^(?P<whole>\d{1,19})(?:[.,](?P<fraction>\d*))?$"
+_DATE_AND_TIME = re.compile(r"\d+[-/.]\d+[-/.]\d+ \d\d?:\d\d(:\d\d)?( [AP]M)?")
+_MANY = 2000
 _UNIX_DAY = date(1970, 1, 1).toordinal()
 
 
@@ -58,12 +61,30 @@ class TimestampParser:
             return self._numeric(values)
         if pa.types.is_dictionary(kind) and pa.types.is_temporal(kind.value_type):
             return self._typed(values.dictionary_decode())
+        if kind == pa.string() and not self.time_of_day and (quick := _iso(values) or self._in_halves(values)):
+            return quick
         texts, codes = distinct(values)
         try:
             return self._text(texts).take(codes)
         except BadCell as error:
             error.row = int(np.argmax(codes == error.row))
             raise
+
+    def _in_halves(self, texts: pa.Array) -> Timestamps | None:
+        """The quick way for stamps such as 1/16/2024 9:30, which are many, while their dates and times are few."""
+        if len(texts) < _MANY or texts.null_count or not _DATE_AND_TIME.fullmatch(texts[0].as_py()):
+            return None
+        halves = pc.split_pattern(texts, " ", max_splits=1).flatten()
+        if len(halves) != 2 * len(texts):
+            return None
+        try:
+            times = replace(self, time_of_day=True).read(halves.take(np.arange(1, len(halves), 2)))
+        except BadCell:
+            return None
+        if times.utc_offset is not None or times.clock.min() == NOT_A_TIME:
+            return None
+        days = self.read(halves.take(np.arange(0, len(halves), 2))).clock
+        return Timestamps(days + times.clock) if days.min() != NOT_A_TIME else None
 
     def _typed(self, values: pa.Array) -> Timestamps:
         kind, zone = values.type, getattr(values.type, "tz", None)
@@ -134,10 +155,9 @@ class TimestampParser:
         if self.unit == "excel" or (self.unit is None and n_digits == 5):
             self.form = "as spreadsheet serials"
             return Timestamps(np.where(known, numeric.from_serial(whole, fraction), NOT_A_TIME))
-        unit = self.unit if self.unit in numeric.EPOCH_UNITS else numeric.epoch_unit(typical)
-        if unit is not None:
-            self.form = f"as epoch {unit}"
-            clock = numeric.from_epoch(whole, fraction, unit)
+        if units := [self.unit] if self.unit in numeric.EPOCH_UNITS else numeric.epoch_units(whole, typical):
+            self.form = f"as epoch {' and '.join(units)}"
+            clock = np.maximum.reduce([numeric.from_epoch(whole, fraction, unit) for unit in units])
             return Timestamps(np.where(known, clock, NOT_A_TIME), np.zeros(len(whole), np.int32))
         if n_digits <= 8:  # DDMMYYYY or YYMMDD, perhaps without a leading zero
             digits = pc.utf8_lpad(pa.array(whole, mask=~known).cast(pa.string()), 6 if n_digits <= 6 else 8, "0")
@@ -145,20 +165,10 @@ class TimestampParser:
         return Timestamps(np.full(len(whole), NOT_A_TIME))
 
     def _spelled(self, texts: pa.Array) -> Timestamps:
-        parts = pc.extract_regex(texts, _TIME if self.time_of_day else _STAMP)
-        hour, minute, second = (_integers(_field(parts, name)) for name in ("hour", "minute", "second"))
-        half = pc.binary_join_element_wise(_field(parts, "early"), _field(parts, "half"), "")
-        twelve = _matches(half, ".")
-        valid = parts.is_valid().to_numpy(zero_copy_only=False) & (minute < 60) & (second <= 60)
-        # An hour alone needs AM or PM, or else it may be the remains of anything.
-        valid &= twelve | _matches(_field(parts, "minute"), ".") | ~_matches(_field(parts, "hour"), ".")
-        hour = np.where(twelve & (hour <= 12), hour % 12 + 12 * _matches(half, "^[Pp下]"), hour)
-        clock = ((hour * 60 + minute) * 60 + second) * SECOND + _decimals(_field(parts, "fraction"), 9)
-        valid &= clock <= DAY
+        parts, clock, valid = _spelled_parts(texts, self.time_of_day)
         if not self.time_of_day:
             days = self._days(_field(parts, "date"))
-            valid &= days != NOT_A_TIME
-            clock += days
+            clock, valid = clock + days, valid & (days != NOT_A_TIME)
         return self.in_zones(np.where(valid, clock, NOT_A_TIME), _field(parts, "zone"), texts)
 
     def in_zones(self, clock: Ints, labels: pa.Array, shown: pa.Array) -> Timestamps:
@@ -210,22 +220,51 @@ class TimestampParser:
         return orders[0] if len(orders) == 1 else None
 
 
+def _spelled_parts(texts: pa.Array, time_of_day: bool) -> tuple[pa.StructArray, Ints, Bools]:
+    """Each text's parts, its time of day, and whether it has both. Files of one vendor have the same few texts."""
+    if len(texts) > _MANY:
+        return _match_parts(texts, time_of_day)
+    order = pc.sort_indices(texts)
+    parts, clock, valid = _known_parts(tuple(texts.take(order).to_pylist()), time_of_day)
+    back = np.argsort(order.to_numpy())
+    return parts.take(back), clock[back], valid[back]
+
+
+@lru_cache(maxsize=16)
+def _known_parts(texts: tuple[str, ...], time_of_day: bool) -> tuple[pa.StructArray, Ints, Bools]:
+    return _match_parts(pa.array(texts, pa.string()), time_of_day)
+
+
+def _match_parts(texts: pa.Array, time_of_day: bool) -> tuple[pa.StructArray, Ints, Bools]:
+    parts = pc.extract_regex(texts, _TIME if time_of_day else _STAMP)
+    hour, minute, second = (_integers(_field(parts, name)) for name in ("hour", "minute", "second"))
+    half = pc.binary_join_element_wise(_field(parts, "early"), _field(parts, "half"), "")
+    twelve = _matches(half, ".")
+    valid = parts.is_valid().to_numpy(zero_copy_only=False) & (minute < 60) & (second <= 60)
+    # An hour alone needs AM or PM, or else it may be the remains of anything.
+    valid &= twelve | _matches(_field(parts, "minute"), ".") | ~_matches(_field(parts, "hour"), ".")
+    hour = np.where(twelve & (hour <= 12), hour % 12 + 12 * _matches(half, "^[Pp下]"), hour)
+    clock = ((hour * 60 + minute) * 60 + second) * SECOND + _decimals(_field(parts, "fraction"), 9)
+    return parts, clock, valid & (clock <= DAY)
+
+
 def _iso(texts: pa.Array) -> Timestamps | None:
     """The quick way, for stamps such as 2024-01-02 09:30:00 that all have no zone, or all end in Z or +05:30."""
     first = next((text for text in texts.slice(0, 2).to_pylist() if text), "")
     match = re.fullmatch(r"\d{4}-\d\d-\d\d(?:[ T][\d:.]+(Z|[-+]\d\d:\d\d)?)?", first)
     if not match:
         return None
-    texts = pc.if_else(pc.equal(texts, ""), None, texts)
+    if not pc.min(pc.binary_length(texts)).as_py():
+        texts = pc.if_else(pc.equal(texts, ""), None, texts)
     try:
-        local = pc.binary_slice(texts.cast(pa.binary()), 0, -len(match[1])).cast(pa.string()) if match[1] else texts
+        local = pc.binary_slice(texts.view(pa.binary()), 0, -len(match[1])).view(pa.string()) if match[1] else texts
         clock = local.cast(pa.timestamp("ns")).view(pa.int64()).fill_null(NOT_A_TIME).to_numpy()
         if not match[1]:
             return Timestamps(clock)
         instants = texts.cast(pa.timestamp("ns", "UTC")).view(pa.int64()).fill_null(NOT_A_TIME).to_numpy()
     except pa.ArrowInvalid:
         return None
-    if pc.any(pc.ends_with(texts, "Z")).as_py() and match[1] != "Z":
+    if match[1] != "Z" and pc.any(pc.ends_with(texts, "Z")).as_py():
         return None
     return Timestamps(clock, ((clock - instants) // SECOND).astype(np.int32))
 

@@ -3,7 +3,7 @@
 import io
 import re
 from abc import abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from typing import IO, Any
 
 import pandas as pd
@@ -63,7 +63,7 @@ class ParquetReader(TypedReader):
             texts = [field.name for field in schema if field.type in (pa.string(), pa.large_string())]
             self._file = pq.ParquetFile(source, metadata=self._file.metadata, read_dictionary=texts, pre_buffer=False)
 
-    def blocks(self, columns: Sequence[int], max_rows: int) -> Iterator[Block]:
+    def blocks(self, columns: Sequence[int], max_rows: int, typed: Collection[int] = ()) -> Iterator[Block]:
         names = [self._stored_names[column] for column in columns]
         first = 1
         with explained(self.path):
@@ -113,7 +113,7 @@ class FrameReader(TypedReader):
         elif list(frame.columns) == list(range(frame.shape[1])) and not levels:
             self.names, self.has_header = ("",) * frame.shape[1], False
 
-    def blocks(self, columns: Sequence[int], max_rows: int) -> Iterator[Block]:
+    def blocks(self, columns: Sequence[int], max_rows: int, typed: Collection[int] = ()) -> Iterator[Block]:
         for start in range(0, self._n_rows, max_rows):
             n_rows = min(max_rows, self._n_rows - start)
             arrays = {column: self._arrays[column].slice(start, n_rows) for column in columns}

@@ -17,11 +17,12 @@ log = logging.getLogger(__name__)
 
 _DAY_NAMES = {"date", "day", "time", "timestamp", "datetime", "datum"}
 _HIGHEST_FIRST_NUMBER = 5000
+_MOST_COLUMNS = 4_100_000  # a row may hold a whole matrix
 
 
 def read_numbers(path: str, options: TextOptions) -> TextTable:
     """A table in which a first row of 0, 1, 2, ... is the header, as pandas writes one for unnamed columns."""
-    table = read_table(path, options)
+    table = read_table(path, options, max_columns=_MOST_COLUMNS)
     names = [cell for cell in table.rows[0] if cell]
     counting = len(names) > 1 and names == [str(number) for number in range(len(names))]
     if table.header is None and options.header_line is None and counting and len(table.rows) > 1:

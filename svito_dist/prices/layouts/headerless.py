@@ -3,18 +3,32 @@
 import re
 
 import numpy as np
-import pyarrow as pa
 
 from svito_dist.arrays import Floats
-from svito_dist.errors import DataError
+from svito_dist.errors import DataError, shortened
+from svito_dist.prices.layouts.plausibility import is_bar, sampled
 from svito_dist.tables.numerals import NumberParser
-from svito_dist.tables.reader import BadCell, TableReader
+from svito_dist.tables.reader import TableReader
 
 _BAR_ORDERS = (("open", "high", "low", "close"), ("open", "close", "high", "low"))
+_N, _EPOCH, _FLAG = r"\d[\d.eE+-]*", r"1\d{12}(?:\d{3})?", "(?:[Tt]rue|[Ff]alse|TRUE|FALSE)"
+# Binance's trades, aggregate trades and klines. Their ids could pass for prices, or for timestamps.
+_KNOWN_ROWS = {
+    rf"\d+,{_N},{_N},{_N},{_EPOCH}(,{_FLAG}){{1,2}}": "count,price,size,,time",
+    rf"\d+,{_N},{_N},\d+,\d+,{_EPOCH}(,{_FLAG}){{1,2}}": "count,price,size,count,count,time",
+    rf"{_EPOCH}(,{_N}){{5}},\d{{10,13}}999(,{_N}){{5}}": "open_time,open,high,low,close,volume",
+}
+_FEWEST_TICKS = 5
+
+
+def vendor_names(table: TableReader) -> list[str] | None:
+    """If the first row has a form that one vendor alone writes."""
+    first = _first_row(table)
+    return next((names.split(",") for pattern, names in _KNOWN_ROWS.items() if re.fullmatch(pattern, first)), None)
 
 
 def name_columns(table: TableReader, stamps: frozenset[int], numbers: NumberParser) -> tuple[str, ...]:
-    """Accepts a price, a price and a size, or a bar whose high and low enclose its open and close."""
+    """Accepts a price, a price and a size, Kibot's ticks, or a bar whose high and low enclose its open and close."""
     names = [""] * len(table.names)
     numeric = []
     for column in range(len(names)):
@@ -29,21 +43,27 @@ def name_columns(table: TableReader, stamps: frozenset[int], numbers: NumberPars
         elif not numeric and "asset" not in names:
             names[column] = "asset"
 
-    values = [_sampled(table, column, numbers) for column in numeric[:4]]
+    values = [sampled(table, column, numbers) for column in numeric[:8]]
     found: tuple[str, ...] = ()
     if len(numeric) == 1:
         found = ("price",)
     elif len(numeric) == 2 and _is_price_and_size(*values):
         found = ("price", "size")
+    elif len(numeric) == 4 and _is_tick_with_quote(*values):
+        # Other orders of such columns are as likely, unless the stamps are Kibot's.
+        is_kibot = re.fullmatch(r"\d\d/\d\d/\d{4} \d\d:\d\d:[\d.]+", f"{table.sample(0)[0]} {table.sample(1)[0]}")
+        found = ("price", "bid", "ask", "size") if is_kibot and (values[0] < values[2]).any() else ()
+    elif len(numeric) == 8 and is_bar(*values[:4]) and is_bar(*values[4:]) and _is_quote(values[3], values[7]):
+        found = ("bid_open", "high", "low", "bid_close", "ask_open", "high", "low", "ask_close")
     elif len(numeric) >= 4:
-        found = next((order for order in _BAR_ORDERS if is_bar(**dict(zip(order, values, strict=True)))), ())
+        found = next((order for order in _BAR_ORDERS if is_bar(**dict(zip(order, values, strict=False)))), ())
     if not found:
-        first = ", ".join((table.sample(column) or [""])[0] for column in range(min(len(names), 12)))
+        first = shortened(_first_row(table).replace(",", ", "), 200)
         raise DataError(
             f"{table.path} has no header, and its values ({first}) do not show which column is the price. "
             "Name the columns in order, as in --columns date,time,price,bid,ask,size."
         )
-    if len(found) == 4:
+    if found in _BAR_ORDERS:
         # Portara names the contract, and counts the ticks before the volume.
         ticks_first = len(numeric) == 6 and re.fullmatch(r"[A-Z0-9]+\d{4}[FGHJKMNQUVXZ]", table.sample(0)[0])
         found += ("count", "volume") if ticks_first else ("volume",)
@@ -52,11 +72,20 @@ def name_columns(table: TableReader, stamps: frozenset[int], numbers: NumberPars
     return tuple(names)
 
 
-def is_bar(open: Floats, high: Floats, low: Floats, close: Floats) -> bool:
-    known = (open > 0) & (high > 0) & (low > 0) & (close > 0)
-    enclosed = (high >= np.maximum(open, close)) & (low <= np.minimum(open, close))
-    # Four assets may happen to be in that order too, but they are not within a few percent of one another.
-    return bool(known.any() and enclosed[known].mean() >= 0.9 and np.median(high[known] / low[known]) < 1.1)
+def _first_row(table: TableReader) -> str:
+    return ",".join((table.sample(column) or [""])[0] for column in range(min(len(table.names), 13)))
+
+
+def _is_quote(bid: Floats, ask: Floats) -> bool:
+    return bool(((bid <= ask) & (ask < 1.1 * bid)).mean() >= 0.8)
+
+
+def _is_tick_with_quote(price: Floats, bid: Floats, ask: Floats, size: Floats) -> bool:
+    """Near a price of 100, lots of 100 could pass for a bar's low. But lows are no more often whole than highs."""
+    if len(price) < _FEWEST_TICKS or (size % 1).any() or not _is_quote(bid, ask):
+        return False
+    is_count = (np.r_[bid, ask] % 1 > 0).mean() > 0.3 or np.median(np.abs(size - bid) - 0.1 * bid) > 0
+    return bool(is_count and np.median(np.abs(price - bid) - 0.1 * bid) < 0)
 
 
 def _is_price_and_size(price: Floats, size: Floats) -> bool:
@@ -66,10 +95,3 @@ def _is_price_and_size(price: Floats, size: Floats) -> bool:
         return not (price == price.round()).all()
     leaps = len(size) > 2 and np.median(np.abs(np.diff(np.log(size)))) > 0.2
     return bool(leaps and (price != price.round()).any())
-
-
-def _sampled(table: TableReader, column: int, numbers: NumberParser) -> Floats:
-    try:
-        return numbers.read(pa.array([cell or None for cell in table.sample(column)], pa.string()))
-    except BadCell as error:
-        raise DataError(f"{table.path}, column {column + 1}: {error}") from None

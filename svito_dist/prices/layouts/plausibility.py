@@ -3,12 +3,38 @@
 from itertools import permutations
 
 import numpy as np
+import pyarrow as pa
 
 from svito_dist.arrays import Floats, Ints
+from svito_dist.errors import DataError
+from svito_dist.tables.numerals import NumberParser
+from svito_dist.tables.reader import BadCell, TableReader
 from svito_dist.tables.zones import DAY
 
 _JUDGED_ROWS = 200_000
 _MAX_FIELDS = 40  # more columns than this are not the fields of one asset
+
+
+def sampled(table: TableReader, column: int, numbers: NumberParser) -> Floats:
+    try:
+        return numbers.read(pa.array([cell or None for cell in table.sample(column)], pa.string()))
+    except BadCell as error:
+        raise DataError(f"{table.path}, column {column + 1}: {error}") from None
+
+
+def is_bar(open: Floats, high: Floats, low: Floats, close: Floats) -> bool:
+    known = (open > 0) & (high > 0) & (low > 0) & (close > 0)
+    enclosed = (high >= np.maximum(open, close)) & (low <= np.minimum(open, close))
+    # Four assets may happen to be in that order too, but they are not within a few percent of one another.
+    return bool(known.any() and enclosed[known].mean() >= 0.9 and np.median(high[known] / low[known]) < 1.1)
+
+
+def may_be_bar(open: Floats, high: Floats, low: Floats, close: Floats) -> bool:
+    """As `is_bar`, but opens may be missing, and a row or two prove nothing. A wild bar still touches its bounds."""
+    open = np.where(open > 0, open, close)
+    known = (high > 0) & (low > 0) & (close > 0)
+    touches = ((open == high) | (open == low) | (close == high) | (close == low))[known]
+    return len(touches) < 3 or touches.mean() > 0.25 or is_bar(open, high, low, close)
 
 
 def is_daily(clock: Ints) -> bool:

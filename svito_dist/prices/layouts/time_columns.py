@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import date, tzinfo
 
 from svito_dist.config.reading import ReadOptions
-from svito_dist.errors import DataError
+from svito_dist.errors import DataError, quoted
 from svito_dist.prices.rows import Stamp
 from svito_dist.prices.vocabulary import meaning_of, role_of
 from svito_dist.tables.cells import CellType, cell_type, timestamp_type
@@ -91,7 +91,9 @@ def _candidates(table: TableReader) -> dict[int, CellType]:
     for column, name in enumerate(table.names):
         role, rank = meaning_of(name)
         if role in TIME_ROLES:
-            ranks[column] = (TIME_ROLES.index(role), rank)
+            # Databento's sampled quotes hold at ts_recv. Their ts_event is that of the last trade, which is earlier.
+            is_sampled = name == "ts_recv" and "bid_px_00" in table.names and "action" not in table.names
+            ranks[column] = (TIME_ROLES.index(role), -1 if is_sampled else rank)
         elif (not role or name.lower() in _INDEX_NAMES) and (column < _EDGE or column >= width - 2):
             ranks[column] = (len(TIME_ROLES), column)
 
@@ -115,10 +117,12 @@ def _candidates(table: TableReader) -> dict[int, CellType]:
 
 def _datetime_type(cells: list[str]) -> CellType:
     """A date may come with midnight attached, and a time with a dummy date."""
-    cells = [cell for cell in cells if cell_type(cell) == "datetime"]
-    if cells and all(_NO_DATE.fullmatch(cell) for cell in cells):
-        return "time"
-    return "date" if cells and all(_MIDNIGHT.fullmatch(cell) for cell in cells) else "datetime"
+    for kind, pattern in (("time", _NO_DATE), ("date", _MIDNIGHT)):
+        if any(map(pattern.fullmatch, cells[:9])) and all(
+            pattern.fullmatch(c) for c in cells if cell_type(c) == "datetime"
+        ):
+            return kind  # type: ignore[return-value]
+    return "datetime"
 
 
 def _numeric_type(table: TableReader, column: int, named: bool, follows_date: bool) -> CellType:
@@ -175,7 +179,8 @@ def _choose(table: TableReader, types: dict[int, CellType], day: date | None) ->
             "date. Pass --time-column DATE,TIME, or put the date in the file's name as YYYY-MM-DD."
         )
     first = [
-        f"{table.label(column)} = {(table.sample(column) or [''])[0]!r}" for column in range(min(len(table.names), 8))
+        f"{table.label(column)} = {quoted((table.sample(column) or [''])[0])}"
+        for column in range(min(len(table.names), 8))
     ]
     raise DataError(
         f"{table.path}: no column holds dates and times ({', '.join(first)}). Pass --time-column, or --separator or "

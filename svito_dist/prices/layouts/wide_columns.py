@@ -1,8 +1,8 @@
 """Tables with a column for each asset."""
 
 import re
-from collections import defaultdict
-from dataclasses import dataclass
+from collections import Counter, defaultdict
+from dataclasses import dataclass, replace
 
 from svito_dist.config.reading import ReadOptions
 from svito_dist.errors import DataError
@@ -20,34 +20,46 @@ class WideColumns:
 
     assets: tuple[str, ...]
     price: tuple[int, ...]
-    open: tuple[int, ...]  # empty without opens
+    open: tuple[int | None, ...]  # of each asset; empty without opens
     kind: Kind
     assumed: bool  # nothing says that the columns are assets, so their values must bear it out
     ignored: tuple[int, ...] = ()  # such as remarks
-    volume: tuple[int | None, ...] = ()  # of each asset; empty without volumes
+    volume: tuple[int | None, ...] = ()
     money: tuple[int | None, ...] = ()
+    unpriced: tuple[str, ...] = ()  # names that seem to be assets', and have no column of prices
+
+    @property
+    def used(self) -> set[int]:
+        return {column for column in (*self.price, *self.open, *self.volume, *self.money) if column is not None}
 
 
-def find_wide_columns(table: TableReader, options: ReadOptions, columns: list[int], asset: str) -> WideColumns:
+def find_wide_columns(
+    table: TableReader, options: ReadOptions, columns: list[int], asset: str, times: TimeColumns
+) -> WideColumns:
     """`columns` are all but those of the stamps, and `asset` is what the path names."""
+    found = _find(table, options, columns, asset)
+    # Terminals export tables side by side, in which a row does not hold one moment.
+    for column in sorted(times.spare):
+        if min(found.price) < column < max(found.price) and table.sample(column) not in map(table.sample, times.used):
+            raise DataError(
+                f"{table.path}: column {column + 1} holds other stamps, as if each asset had its own. "
+                "Save each asset in a file of its own, or stack them with a column that names the asset."
+            )
+    return found
+
+
+def _find(table: TableReader, options: ReadOptions, columns: list[int], asset: str) -> WideColumns:
     if table.keys:
         return _by_field(table, options, {column: (table.names[column], table.keys[column]) for column in columns})
     pairs = {column: pair for column in columns if (pair := _field_and_ticker(table.names[column]))}
     tickers = {ticker for field, ticker in pairs.values() if role_of(field) in PRICE_ROLES}
     if 2 * len(pairs) > len(columns) and (len(tickers) > 1 or any(map(could_be_ticker, tickers))):
-        return _by_field(table, options, pairs)
+        found = _by_field(table, options, pairs)
+        lone = [
+            table.names[column] for column in columns if column not in pairs and table.column_type(column) == "number"
+        ]
+        return replace(found, unpriced=(*found.unpriced, *filter(could_be_ticker, lone)))
     return _by_asset(table, options, [column for column in columns if not _is_filler(table, column)], asset)
-
-
-def refuse_stamps_by_asset(table: TableReader, columns: WideColumns, times: TimeColumns) -> None:
-    """Terminals export tables side by side, in which a row does not hold one moment."""
-    for column in sorted(times.spare):
-        between = min(columns.price) < column < max(columns.price)
-        if between and table.sample(column) not in map(table.sample, times.used):
-            raise DataError(
-                f"{table.path}: column {column + 1} holds other stamps, as if each asset had its own. "
-                "Save each asset in a file of its own, or stack them with a column that names the asset."
-            )
 
 
 def no_price_column(table: TableReader, reason: str = "") -> DataError:
@@ -89,11 +101,12 @@ def _by_field(table: TableReader, options: ReadOptions, pairs: dict[int, tuple[s
         raise DataError(f"{table.path}: the price is not found among the fields {known}. Name it with --price-column.")
     prices = fields[role]
     role = role_of(options.price_column) if options.price_column else role
-    has_opens = role != "adjusted" and prices.keys() <= fields["open"].keys() and options.kind in (None, "bars")
+    has_opens = role != "adjusted" and bool(prices.keys() & fields["open"].keys()) and options.kind in (None, "bars")
     kind: Kind = options.kind or ("bars" if has_opens or role in ("close", "adjusted") else "prices")
-    opens = tuple(fields["open"][ticker] for ticker in prices) if has_opens else ()
+    opens = tuple(map(fields["open"].get, prices)) if has_opens else ()
     volume, money = (tuple(map(fields[key].get, prices)) if fields[key] else () for key in ("size", "money"))
-    return WideColumns(tuple(prices), tuple(prices.values()), opens, kind, False, volume=volume, money=money)
+    unpriced = tuple(dict.fromkeys(name for _, name in pairs.values() if name not in prices and could_be_ticker(name)))
+    return WideColumns(tuple(prices), tuple(prices.values()), opens, kind, False, (), volume, money, unpriced)
 
 
 def _is_filler(table: TableReader, column: int) -> bool:
@@ -133,6 +146,6 @@ def _by_asset(table: TableReader, options: ReadOptions, columns: list[int], asse
     if not are_assets:
         raise no_price_column(table)
     if len(set(names)) < len(names):
-        twice = next(name for name in names if names.count(name) > 1)
+        [(twice, _)] = Counter(names).most_common(1)
         raise DataError(f"{table.path} has two columns named '{twice}'. Remove or rename one.")
     return WideColumns(names, prices, (), options.kind or "prices", options.layout is None, tuple(sorted(ignored)))

@@ -20,6 +20,7 @@ from svito_dist.tables.typed import as_text
 from svito_dist.tables.zones import DAY, offsets_of_clocks
 
 _RESCAN_ROWS = 1 << 20
+_NO_PRICE = str(2**63 - 1)
 
 
 class RowTimestamps:
@@ -69,13 +70,12 @@ class RowTimestamps:
             if not any(texts.values()) or self._is_header(texts, row):
                 continue
             stamp = " ".join(texts[column] for column in self._columns.used).strip()
-            priced = any(cell_type(texts[column]) == "number" for column in prices)
+            priced = any(cell_type(texts[column]) == "number" and texts[column] != _NO_PRICE for column in prices)
             if priced and not any(map(is_total, texts.values())):
                 lost.append(row)
                 if re.search(r"\d", stamp) or len(lost) > max(2, block.n_rows // 1000):
-                    problem = (
-                        "is not a date and time like the others. Correct it, or pass --time-column or --date-order."
-                    )
+                    option = "--time-unit" if "epoch" in self._dates.form else "--date-order"
+                    problem = f"is not a date and time like the others. Correct it, or pass --time-column or {option}."
                     raise BadCell(row, stamp, problem if stamp else "is a blank stamp, and one of many. Fill them in.")
             skipped.append((row, stamp))
         if not skipped:
