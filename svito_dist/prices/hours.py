@@ -78,6 +78,7 @@ def session_length(session: Session) -> int:
     return sum(stop - start for start, stop in session)
 
 
+@functools.lru_cache(maxsize=16)
 def parse_hours(text: str) -> Session:
     """Clock times from the midnight that starts the day of the close, so an overnight session opens below zero."""
     times: list[int] = []

@@ -3,7 +3,7 @@
 import difflib
 import os
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -86,6 +86,22 @@ def unmatched_message(names: Iterable[str], assets: Iterable[str], where: str) -
     more = f" and {len(missing) - _SHOWN:,} more" if len(missing) > _SHOWN else ""
     verb = "matches" if len(missing) == 1 else "match"
     return f"Of the names in {where}, {len(missing):,} of {len(names):,} {verb} no asset: {', '.join(shown)}{more}."
+
+
+def lookalikes(rows: Mapping[str, int]) -> list[tuple[str, str]]:
+    """Each name that may be a misspelling of another with more `rows`, and that other; those with the fewest first.
+
+    They are not merged: some vendors write a preferred share as BCpC, beside the company BCPC.
+    """
+    usual: dict[str, str] = {}
+    pairs = []
+    for name in sorted(rows, key=lambda name: (-rows[name], name)):
+        other = usual.setdefault(plain_name(name) or name, name)
+        # Marks in other places, as in AB-C beside ABC, make another ticker, unless it has next to no rows.
+        parts = [re.findall(r"[^\W_]+", text.casefold().lstrip("0")) for text in (name, other)]
+        if other != name and (parts[0] == parts[1] or 100 * rows[name] < rows[other]):
+            pairs.append((name, other))
+    return pairs[::-1]
 
 
 def plain_name(name: str) -> str:

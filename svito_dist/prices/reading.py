@@ -126,7 +126,7 @@ class _Reader:
         if isinstance(self.columns, WideColumns) or self.columns.asset:
             self.notes += self.table.encoding.warnings_for("".join(rows.assets))
         stamp = self.times.stamp if rows.kind == "bars" else None
-        return replace(rows, stamp=stamp, layout=self._describe(), notes=tuple(self.notes))
+        return replace(rows, stamp=stamp, path=self.table.path, layout=self._describe(), notes=tuple(self.notes))
 
     def _long(self, columns: LongColumns, block: Block, stamps: Timestamps) -> PriceRows:
         assets, codes = self._assets(columns, block, stamps)

@@ -36,6 +36,7 @@ class PriceRows:
     stamp: Stamp | None = None  # which end of a bar is stamped, if the file says so
     irregular: Bools | None = None  # (rows,) under an unusual condition, or no trade at all
     corrected: Bools | None = None  # (rows,) corrected or cancelled afterwards
+    path: str = ""
     layout: str = ""  # what was understood, in one line that is the same for files of one kind
     size: Floats | None = None  # (rows,) a trade's size, NaN where it is missing
     volume: Floats | None = None  # (rows,) shares traded, so that times `price` it is money; NaN where unknown
@@ -85,12 +86,7 @@ class Rows:
         return [getattr(self, name) for name in _COLUMNS]
 
     @classmethod
-    def of(cls, prices: PriceRows, market: Market, stamp: str | None) -> "Rows":
-        """`stamp` overrides what the file says of its bars; they are stamped at the start if neither says."""
-        if prices.kind == "bars":
-            style = Style.END_BAR if (stamp or prices.stamp) == "end" else Style.START_BAR
-        else:
-            style = Style.TRADE if prices.kind == "trades" else Style.PRICE
+    def of(cls, prices: PriceRows, market: Market, style: Style) -> "Rows":
         flags = np.full(len(prices.price), style, np.uint8)
         for marked, flag in ((prices.irregular, IRREGULAR), (prices.corrected, CORRECTED)):
             if marked is not None:

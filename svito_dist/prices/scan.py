@@ -9,11 +9,16 @@ from numpy.typing import NDArray
 from svito_dist.arrays import Bools, Ints
 from svito_dist.prices.clocks import MINUTE
 from svito_dist.prices.hours import Market, Schedule
-from svito_dist.prices.rows import STYLE, PriceRows, Rows, Style, run_starts, stable_order
+from svito_dist.prices.rows import PriceRows, Rows, Style, run_starts, stable_order
+from svito_dist.prices.sessions import on_eves, with_auctions
 
 NO_OFFSET = 1 << 20  # stands for the offset of a stamp that has no zone
 DAY_MINUTES = 25 * 60 + 4  # the longest day, in whole bytes
 _SAMPLE = 32
+_NO_OPENS = (
+    "the bars have closes and no opens, so the first bar of each day gives no return. It is often the day's most "
+    "volatile, and variances are too low without it. Export the opens too, or name their column by --open-column."
+)
 _LATEST = np.iinfo(np.int64).max
 
 # Each field of a day's record, and how the records of two files combine. None depends on the order of rows or files.
@@ -41,7 +46,8 @@ def record_type(market: Market) -> np.dtype:
 class Scan:
     """What one batch of a file holds.
 
-    days: (days,) records in date order. present: (days, assets) as packed bits. unreadable: (assets,) rows.
+    days: (days,) records in date order. present: (days, assets) as packed bits.
+    counts: (2, assets) rows with a price, and rows without.
     stamps: (2, few) a sample of clock times as written, and their offsets.
     """
 
@@ -50,7 +56,7 @@ class Scan:
     notes: tuple[str, ...]
     days: np.ndarray
     present: NDArray[np.uint8]
-    unreadable: Ints
+    counts: Ints
     stamps: Ints
 
     def presence(self) -> Bools:
@@ -67,8 +73,11 @@ class DayRows:
     cuts: Ints
 
 
-def scan_prices(prices: PriceRows, market: Market, stamp: str | None) -> tuple[Scan, DayRows]:
-    rows = Rows.of(prices, market, stamp)
+def scan_prices(prices: PriceRows, market: Market, stamp: str) -> tuple[Scan, DayRows]:
+    """`stamp` is the end of a bar that is stamped."""
+    bar = Style.END_BAR if stamp == "end" else Style.START_BAR
+    style = {"bars": bar, "trades": Style.TRADE, "prices": Style.PRICE}[prices.kind]
+    rows, notes = Rows.of(prices, market, style), prices.notes
     offsets = np.broadcast_to(NO_OFFSET if prices.utc_offset is None else prices.utc_offset, len(rows))
     # Steps of the golden ratio never fall in time with the rows of a day.
     picks = (np.arange(min(_SAMPLE, len(rows))) * 0.6180339887 % 1 * len(rows)).astype(np.intp)
@@ -76,15 +85,22 @@ def scan_prices(prices: PriceRows, market: Market, stamp: str | None) -> tuple[S
 
     def scanned(records: np.ndarray, present: Bools) -> Scan:
         packed = np.packbits(present, axis=1)
-        return Scan(prices.assets, prices.layout, prices.notes, records, packed, prices.unreadable, stamps)
+        priced = (
+            [len(prices.asset)] if len(prices.assets) == 1 else np.bincount(prices.asset, minlength=len(prices.assets))
+        )
+        return Scan(prices.assets, prices.layout, notes, records, packed, np.array([priced, prices.unreadable]), stamps)
 
     if not len(rows):
         scan = scanned(np.zeros(0, record_type(market)), np.zeros((0, len(prices.assets)), bool))
         return scan, DayRows(prices.assets, rows, np.zeros(0, np.int64), np.zeros(1, np.int64))
 
-    style = Style(int(rows.flags[0] & STYLE))
+    rows = on_eves(rows, style, market) if market.hours else rows
     span = int(rows.time.min()), int(rows.time.max())
     schedule = market.schedule_around(*span)
+    if style == Style.END_BAR and market.has_hours:
+        rows = with_auctions(rows, schedule)
+    if style == bar and (rows.open is None or not (rows.open > 0).any()) and (rows.flags == bar).all():
+        notes += (f"{prices.path}: {_NO_OPENS}",)
     order, sizes = _order_by_day(rows.time, span, style, schedule, market.has_hours)
     rows, index = rows[order], np.flatnonzero(sizes)
     cuts = np.r_[0, np.cumsum(sizes[index])]

@@ -52,10 +52,7 @@ def explained(path: str) -> Iterator[None]:
 def open_bytes(path: str) -> Iterator[tuple[IO[bytes], bool]]:
     """The unpacked content, and whether it is Parquet. The first bytes decide both, not the extension."""
     with explained(path), ExitStack() as stack:
-        place = Location(path)
-        stream: Any = stack.enter_context(
-            Path(path).open("rb") if place.is_local else place.filesystem.open(path, "rb", block_size=_REQUEST_BYTES)
-        )
+        stream: Any = stack.enter_context(_opened(Location(path)))
         magic = stream.read(8)
         stream.seek(0)
         if magic.startswith(b"\xd0\xcf\x11\xe0"):
@@ -76,6 +73,10 @@ def open_bytes(path: str) -> Iterator[tuple[IO[bytes], bool]]:
             return
         is_parquet = stream.peek(4).startswith(b"PAR1")
         yield io.BytesIO(stream.read()) if is_parquet else stream, is_parquet
+
+
+def _opened(file: Location) -> IO[bytes]:
+    return Path(file.path).open("rb") if file.is_local else file.filesystem.open(file.path, block_size=_REQUEST_BYTES)
 
 
 def _only_member(archive: zipfile.ZipFile, path: str) -> IO[bytes]:

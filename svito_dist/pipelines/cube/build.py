@@ -23,6 +23,7 @@ from svito_dist.pipelines.cube.inventory import (
     counted_days,
     daily_data,
     listed,
+    name_notes,
     take_inventory,
 )
 from svito_dist.pipelines.cube.read_stage import Wanted
@@ -107,9 +108,10 @@ class _Run:
         method = planning.choose_method(self.settings, spacing)
         plans = planning.plan_days(records, market, method, len(assets))
         if self.settings.stamp is None:
-            notes += planning.stamp_warning(records, plans, spacing)
+            notes += inputs.stamp_notes or planning.stamp_warning(records, plans, spacing)
         if not market.has_hours:
             notes += planning.midnight_warning(records) + planning.hours_warning(plans)
+        notes += planning.closes_warning(records, plans, spacing) + name_notes(inventory, assets)
         notes += sector_notes(sectors, assets)
         hours = planning.describe_hours([plan.session for plan in plans], market)
         log.info("%s\n%s", planning.describe_method(method), hours)

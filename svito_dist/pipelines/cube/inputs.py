@@ -13,7 +13,7 @@ from svito_dist.config.base import fingerprint
 from svito_dist.config.cube import CubeSettings
 from svito_dist.engine.executor import Executor, Job
 from svito_dist.pipelines.cube.manifests import ReadManifest
-from svito_dist.pipelines.cube.read_stage import Reading, Wanted, read_files, source_version, stage_rows
+from svito_dist.pipelines.cube.read_stage import Reading, Wanted, probe_stamps, read_files, source_version, stage_rows
 from svito_dist.pipelines.cube.staging import Spill
 from svito_dist.prices.reading import READING_METHOD
 from svito_dist.prices.rows import PriceRows
@@ -46,9 +46,12 @@ class Inputs:
         self._executor, self._prices = executor, prices
         options, market = settings.read_options, settings.market
         given = options.without_defaults(options.model_dump(mode="json"))
-        hours = market.calendar, market.hours, market.zone, market.stamp_zone, settings.stamp
+        usual, self.stamp_notes = (settings.stamp, []) if settings.stamp else probe_stamps(prices, options, market)
+        hours = market.calendar, market.hours, market.zone, market.stamp_zone, settings.stamp, usual
         self._key = fingerprint(READING_METHOD, given, hours, record_type(market).descr)
-        self.reading = Reading(options, market, settings.stamp, scratch / "manifests" / self._key, scratch / "staging")
+        self.reading = Reading(
+            options, market, settings.stamp, scratch / "manifests" / self._key, scratch / "staging", usual
+        )
         if isinstance(prices, PriceRows):
             self._sources, self.versions = {}, {FRAME: uuid.uuid4().hex}
         else:

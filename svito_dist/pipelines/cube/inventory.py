@@ -1,5 +1,6 @@
 """What all the files hold together: the cube's days and assets, and what is odd about them."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -7,10 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from svito_dist.arrays import Ints
-from svito_dist.errors import DataError
+from svito_dist.errors import DataError, quoted
 from svito_dist.prices.calendars import check_calendar_covers
 from svito_dist.prices.clocks import HOUR, clock_text, day_text
 from svito_dist.prices.hours import Market, Schedule, Session, session_length
+from svito_dist.prices.names import lookalikes
 from svito_dist.prices.scan import Scan, combine_records, record_type
 from svito_dist.prices.zone_advice import better_zone
 
@@ -28,6 +30,7 @@ class Inventory:
     records: np.ndarray
     stamps: Ints
     layouts: Counter[str]
+    rows: Counter[str]  # by asset, which may have none
     unreadable: Counter[str]
     notes: list[str]
 
@@ -42,7 +45,8 @@ def take_inventory(scans: Iterable[tuple[str, Scan]], market: Market, first: int
     stamps, sampled = [np.zeros((2, 0), np.int64)], 0
     layouts: Counter[str] = Counter()
     unreadable: Counter[str] = Counter()
-    notes: set[str] = set()
+    rows: Counter[str] = Counter()
+    notes: dict[str, dict[str, str]] = {}  # by kind and path
     previous = None
     for path, scan in scans:
         records.append(scan.days)
@@ -52,8 +56,10 @@ def take_inventory(scans: Iterable[tuple[str, Scan]], market: Market, first: int
             stamps.append(scan.stamps.copy())
         layouts[scan.layout] += path != previous
         previous = path
-        notes.update(scan.notes)
-        unreadable.update({scan.assets[i]: int(scan.unreadable[i]) for i in np.flatnonzero(scan.unreadable)})
+        for note in scan.notes:
+            notes.setdefault(re.sub(r"\d+", "", note.replace(path, "")), {}).setdefault(path, note)
+        rows.update(dict(zip(scan.assets, scan.counts[0].tolist(), strict=True)))
+        unreadable.update({scan.assets[i]: int(scan.counts[1, i]) for i in np.flatnonzero(scan.counts[1])})
     everything = combine_records(records)
     if not len(everything):
         raise DataError("The input has no rows with a price. Check that these are the files you meant.")
@@ -63,10 +69,13 @@ def take_inventory(scans: Iterable[tuple[str, Scan]], market: Market, first: int
             f"No prices lie between --start and --end: they run from {day_text(everything['day'][0])} "
             f"to {day_text(everything['day'][-1])}. Change the dates."
         )
-    shown = sorted(notes)[:_MOST_NOTES]
+    shown = sorted(
+        found[min(found)] + (f" The same holds for {len(found) - 1:,} more of the files." if len(found) > 1 else "")
+        for found in notes.values()
+    )[:_MOST_NOTES]
     if len(notes) > len(shown):
         shown.append(f"There are {len(notes) - len(shown):,} more such warnings about the files.")
-    return Inventory(chosen, np.concatenate(stamps, axis=1), +layouts, unreadable, shown)
+    return Inventory(chosen, np.concatenate(stamps, axis=1), +layouts, rows, unreadable, shown)
 
 
 def assets_by_listing(scans: Iterable[tuple[str, Scan]], days: Ints) -> tuple[str, ...]:
@@ -83,6 +92,17 @@ def assets_by_listing(scans: Iterable[tuple[str, Scan]], days: Ints) -> tuple[st
             if seen and first < listed.get(name, len(days)):
                 listed[name] = first
     return tuple(sorted(listed, key=lambda name: (listed[name], name)))
+
+
+def name_notes(inventory: Inventory, assets: Sequence[str]) -> list[str]:
+    """On the names that have no price at all, and on assets that may be one under two spellings."""
+    rows, notes = inventory.rows, []
+    if empty := sorted(name for name, count in rows.items() if not count):
+        notes.append(f"Left out for having no price at all, such as an empty column: {listed(empty)}.")
+    pairs = lookalikes({name: rows[name] for name in assets})
+    if shown := [f"{quoted(odd)} ({rows[odd]:,} rows) and {quoted(usual)} ({rows[usual]:,})" for odd, usual in pairs]:
+        notes.append(f"These were kept apart, but may be one asset spelled in two ways: {listed(shown)}.")
+    return notes
 
 
 def check_inventory(inventory: Inventory, market: Market) -> list[str]:

@@ -33,7 +33,7 @@ class ReadManifest:
         arrays = []
         for _, scan in scans:
             codes = np.array([names[name] for name in scan.assets], np.int32)
-            arrays += [codes, scan.days, scan.present, scan.unreadable.astype(np.int64), scan.stamps]
+            arrays += [codes, scan.days, scan.present, scan.counts.astype(np.int64), scan.stamps]
         content = zlib.compress(b"".join(array.tobytes() for array in arrays), 1)
         indices = {spill.name: spill.index for spill in self.spills}
         return pack(header, {"scans": np.frombuffer(content, np.uint8), **indices})
@@ -55,6 +55,6 @@ class ReadManifest:
             assets = [header["assets"][code] for code in take(np.int32, n_assets).tolist()]
             width = -(-len(assets) // 8)
             records, present = take(record_type, days), take(np.uint8, days * width).reshape(days, width)
-            unreadable, sample = take(np.int64, len(assets)), take(np.int64, 2 * stamps).reshape(2, stamps)
-            scans[path].append(Scan(tuple(assets), layout, tuple(notes), records, present, unreadable, sample))
+            counts, sample = (take(np.int64, 2 * size).reshape(2, size) for size in (len(assets), stamps))
+            scans[path].append(Scan(tuple(assets), layout, tuple(notes), records, present, counts, sample))
         return cls(header["files"], scans, [Spill(name, index.copy()) for name, index in arrays.items()])

@@ -123,6 +123,20 @@ def stamp_warning(records: np.ndarray, plans: Sequence[DayPlan], spacing: Spacin
     ]
 
 
+def closes_warning(records: np.ndarray, plans: Sequence[DayPlan], spacing: Spacing) -> list[str]:
+    """Bare prices that stop one step short of the hours at one end, day after day, are the closes of bars."""
+    if spacing.style != Style.PRICE or spacing.step is None:
+        return []
+    opens, closes = np.array([(plan.session[0][0], plan.session[-1][1]) for plan in plans]).T
+    late, early = records["first"] - opens, closes - records["last"]
+    if ((late + early == spacing.step) & ((late == 0) | (early == 0))).mean() <= 0.5:
+        return []
+    return [
+        "The prices are one fewer a day than the hours hold, as the closes of bars are. Without opens, the first bar "
+        "of each day gives no return, and variances are too low. Give the bars with their opens if you have them."
+    ]
+
+
 def midnight_warning(records: np.ndarray) -> list[str]:
     """Without hours, days change at midnight, which cuts a session that runs across it: Sydney's in UTC, say."""
     cut = [record["day"] for record in records if holds_two_sessions(record)]

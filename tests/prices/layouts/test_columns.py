@@ -290,3 +290,17 @@ def test_an_open_for_each_asset_leaves_ticks_as_ticks_and_closing_quotes_are_bar
     ticks = melted(walks(*names)).sort_values("time").rename(columns={"price": "last_price"})
     assert read_frame(ticks.assign(open=ticks.symbol.str[1:].astype(float) + 1)).kind == "trades"
     assert read_frame(bars()[["low", "high"]].set_axis(["BidClose", "AskClose"], axis=1)).kind == "bars"
+
+
+@pytest.mark.parametrize("names", [("AAPL", "C", "H", "L", "O"), ("L", "O", "C", "H"), ("l", "o", "c", "h", "v")])
+def test_tickers_named_like_the_fields_of_a_bar(tmp_path, names):
+    assert triples(read(tmp_path, walks(*names).to_csv())) == expected(walks(*names))
+    rows = read(tmp_path, bars().set_axis(["O", "H", "L", "C"], axis=1).assign(RSI=50.5).to_csv())
+    assert (rows.assets, rows.kind) == (("ABC",), "bars")
+
+
+def test_an_asset_may_lack_a_field_in_a_table_by_field(tmp_path):
+    rows = read(tmp_path, walks("A_open", "A_close", "B_close", "C_open", "MSFT").to_csv())
+    assert rows.assets == ("A", "B")
+    assert np.isnan(rows.open).tolist() == [False] * 30 + [True] * 30
+    assert rows.notes[0].endswith(": C, MSFT.")
