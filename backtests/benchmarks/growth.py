@@ -4,12 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-import svito_dist as sv
 from backtests.benchmarks.market import WINDOW, Market
-from backtests.benchmarks.measure import GIB
-from svito_dist.config.backtest import BacktestSettings
-from svito_dist.pipelines.backtest.plan import Plan
-from svito_dist.pipelines.backtest.run import plan_legs
+from svito_dist.pipelines.backtest.sizing import split
 
 _SHORT_WINDOW = 30
 _FEW_ORIGINS = 20
@@ -38,15 +34,10 @@ def in_assets(market: Market) -> None:
 
 
 def ten_years_of_tasks(market: Market) -> None:
-    """The tasks that the planner really makes for 100 workers. They do not depend on the assets, so 4 stand in."""
+    """The tasks that the planner really makes for 100 workers."""
     days, workers, assets, rank = 2520, 100, 3000, 97
-    returns = np.random.default_rng(0).normal(0, 0.003, (days, 10, 4))
-    cube = market.root / "ten-years.zarr"
-    sv.import_matrices(returns.transpose(0, 2, 1) @ returns, cube, workers=2)
-    plan = Plan.of(cube, BacktestSettings(models=("sv-poet", "blend"), window=WINDOW))
-    legs = plan_legs(plan, plan.fingerprints(), workers, 4 * GIB)
-    lengths = np.array([len(leg.rows) for leg in legs])
-    print(f"{len(plan.days)} origins make {len(legs)} independent tasks of {lengths.min()} to {lengths.max()} days.")
+    lengths = np.array([len(run) for run in split(range(days - WINDOW), 1, workers)])
+    print(f"{days - WINDOW} origins make {len(lengths)} independent tasks of {lengths.min()} to {lengths.max()} days.")
     print(f"Each first reads a window of {WINDOW} days: {WINDOW / (WINDOW + lengths.mean()):.0%} of its reading.")
     size = (WINDOW + lengths.max()) * assets * rank * 8
     print(f"At {assets} assets and rank {rank} a task reads {size / 2**20:.0f} MiB.")

@@ -1,102 +1,199 @@
 """Tomorrow's covariance and weights, and the fitted model behind them."""
 
-import io
-import json
+import datetime as dt
 import logging
-import os
-from typing import Any
+from collections.abc import Iterable, Mapping
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from svito_dist.api.backtesting import take_compute
+from svito_dist.api.datasets import Cube, read_cube
+from svito_dist.api.forecast_files import check_replaceable, write_forecast
+from svito_dist.api.keywords import keywords
+from svito_dist.backtesting.book import Trading
+from svito_dist.backtesting.selection import described
 from svito_dist.backtesting.universe import Standing
 from svito_dist.config.backtest import ForecastSettings
-from svito_dist.errors import StoreError
-from svito_dist.pipelines.backtest.next_day import NextDay, fitted, outlook
-from svito_dist.scoring.losses import DAYS_A_YEAR, annualised
-from svito_dist.scoring.spreadsheet import as_text
+from svito_dist.config.base import PathLike
+from svito_dist.config.compute import Compute
+from svito_dist.covariance.forms import Covariance
+from svito_dist.cube.reader import CubeReader
+from svito_dist.errors import DataError, SettingsError
+from svito_dist.history.day import Period
+from svito_dist.models.sv_poet import SvPoetFit
+from svito_dist.pipelines.backtest.next_day import NextDay, last_prediction, outlook
+from svito_dist.prices.names import unmatched_message
+from svito_dist.prices.weights import read_weights
 from svito_dist.storage.location import Location
-from svito_dist.storage.lock import locked
 from svito_dist.storage.metadata import plain
 from svito_dist.version import __version__
 
 log = logging.getLogger(__name__)
 
-_DESCRIPTION = "forecast.json"
-_TABLES = ("weights.csv", "covariance.csv")
 
-
+@keywords(ForecastSettings, Compute)
 def forecast(
-    cube: str | os.PathLike[str],
-    out: str | os.PathLike[str] | None = None,
+    cube: Cube,
+    out: PathLike | None = None,
     *,
-    model: Any = None,
-    exposure: float | None = None,
     overwrite: bool = False,
-    **settings: Any,
+    model: Any = None,
+    exposure: float = 1.0,
+    calibration_days: int = 60,
+    period: Period = "open-to-close",
+    horizon: int = 1,
+    days_a_year: float | None = None,
+    end: dt.date | str | None = None,
+    factors: int | Literal["auto"] = 3,
+    lags: int | Literal["auto"] = 1,
+    lag_criterion: Literal["aic", "bic"] = "bic",
+    threshold: Literal["sector", "soft", "hard"] | None = None,
+    window: int | Literal["expanding"] = "expanding",
+    min_history: int = 22,
+    assets: Iterable[str] | PathLike | None = None,
+    exclude: Iterable[str] | PathLike | None = None,
+    membership: PathLike | Mapping[Any, Any] | pd.Series | pd.DataFrame | None = None,
+    top: int | None = None,
+    min_value: float | None = None,
+    min_price: float | None = None,
+    max_stale: float | None = None,
+    max_weight: float | None = None,
+    sector_limit: float | Mapping[str, float] | str | None = None,
+    rebalance: int | None = None,
+    holdings: PathLike | Mapping[str, float] | pd.Series | pd.DataFrame | xr.DataArray | None = None,
+    book_value: float | None = None,
+    trade_rate: float | None = None,
+    max_turnover: float | None = None,
+    covariance: bool = True,
+    factor_format: Literal["csv", "parquet"] = "csv",
+    encoding: str | None = None,
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    cluster: PathLike | None = None,
+    performance_report: PathLike | None = None,
 ) -> xr.DataArray:
-    """The (asset_i, asset_j) covariance of the trading day after the cube's last, as the backtest would forecast it.
+    """The (asset_i, asset_j) covariance of the return over the horizon that follows the cube's last whole day.
 
-    Its coordinate `weights` is the minimum-variance portfolio at `exposure` (default 1, long only). Its attributes
-    hold the day, the predicted risk, any repair, and the assets left out. `model` defaults to blend, and `settings`
-    are those of `backtest` that decide a single day. With `out`, CSV files are written there too.
+    It is what a backtest would forecast, and is lazy if `covariance` is False. Its coordinate `weights` is the
+    portfolio to hold. Its attributes give the day, the predicted risk, any repair, the assets left out and, with
+    `holdings`, the `trades`. Close to close the risk is calibrated, and the matrix is not.
+
+    Args:
+        cube: A path, or the Dataset from `build_cube` or `open_cube`, also after `.sel()` on days or assets.
+        out: A folder for the weights, the trades, the matrix and its factor form.
+        overwrite: Replace a forecast that was made from another cube or with other settings.
     """
-    compute = take_compute(settings)
-    chosen = ForecastSettings.parse(settings | {"model": model, "exposure": exposure})
-    request = NextDay.of(cube, chosen)
-    [entry], reader = request.study.entries, request.study.cube
-    described = plain(chosen.model_dump(mode="json", exclude={"model"}) | {"model": entry.label, **entry.description})
-    made_from = {"cube": str(reader.location), "settings": described}
+    arguments = dict(locals())
+    compute, settings = Compute.among(arguments), ForecastSettings.among(arguments)
+    earlier_days = settings.calibration_days if settings.period == "close-to-close" else 0
+    request = NextDay.of(read_cube(cube), settings.chosen_model, settings, earlier_days)
+    study, reader, [spec] = request.study, request.study.cube, request.study.models
+    chosen = described(reader, settings, without={"model", "holdings"}) | {"model": spec.label, **spec.description}
+    made_from = {"cube": str(reader.location), "settings": plain(chosen)}
     if out is not None and not overwrite:
-        _refuse_other(Location.of(out), made_from)
+        check_replaceable(Location.of(out), made_from, spec.defaults)
+    held = _holdings(reader, settings)
 
-    found = request.compute(outlook, compute)
-    names = np.array(reader.assets, dtype=object)
+    found = outlook(request, Trading.of(reader, settings, (settings.exposure,)), held, compute)
+    prediction, names = found.prediction, np.array(reader.assets, dtype=object)[request.assets]
     left_out = {
         asset: Standing(standing).name.lower().replace("_", " ")
-        for asset, standing in zip(reader.assets, request.standings, strict=True)
+        for asset, standing in zip(reader.assets, request.universe[-1], strict=True)
         if standing != Standing.ELIGIBLE
     }
-    if found.reason:
-        log.warning("The forecast for %s is marked '%s': %s.", request.date, found.status, found.reason)
+    warnings = study.warnings()
+    if prediction.reason:
+        warnings.append(f"The forecast for {request.dates[-1]} is marked '{prediction.status}': {prediction.reason}.")
     if left_out:
-        log.warning("%d of %d assets are left out of the forecast.", len(left_out), len(names))
+        warnings.append(f"{len(left_out)} of {len(reader.assets)} assets are left out of the forecast.")
+    if found.limits_first:
+        warnings.append("A limit, or an asset that may not be held, forces more trading than was asked for.")
+    for warning in warnings:
+        log.warning("%s", warning)
+    attrs = {
+        "day": str(request.dates[-1]),
+        "last_day_seen": str(reader.days[-1]),
+        "period": study.period,
+        "horizon": study.horizon,
+        "days_a_year": study.days_a_year,
+        **found.risk,
+        "calibration_days": len(request.days) - 1,
+        "status": prediction.status,
+        "reason": prediction.reason,
+        "left_out": left_out,
+        "partial_days_skipped": request.skipped.astype(str).tolist(),
+        "warnings": warnings,
+        "version": __version__,
+        **made_from,
+    }
+    if held is not None:
+        change = pd.Series(found.weights, names).sub(pd.Series(held, dtype=float), fill_value=0)
+        trades = change[change.abs() > 1e-12]
+        attrs |= {"trades": trades.to_dict(), "turnover": float(trades.abs().sum()), "limits_first": found.limits_first}
+    whole = request.required(prediction).scaled(study.horizon)
     result = xr.DataArray(
-        found.covariance,
+        whole.matrix() if settings.covariance else _lazy_matrix(whole),
         name="covariance",
         dims=("asset_i", "asset_j"),
-        coords={
-            "asset_i": names[request.assets],
-            "asset_j": names[request.assets],
-            "weights": ("asset_i", found.weights),
-        },
-        attrs={
-            "day": str(request.date),
-            "last_day_seen": str(reader.days[-1]),
-            "predicted_risk": float(annualised(found.weights @ found.covariance @ found.weights, DAYS_A_YEAR)),
-            "status": found.status,
-            "reason": found.reason,
-            "left_out": left_out,
-            "version": __version__,
-            **made_from,
-        },
+        coords={"asset_i": names, "asset_j": names, "weights": ("asset_i", found.weights)},
+        attrs=attrs,
     )
     if out is not None:
-        _write(result, Location.of(out))
+        write_forecast(Location.of(out), result, whole, held, settings)
     return result
 
 
-def fit(cube: str | os.PathLike[str], *, model: Any = "sv-poet", **settings: Any) -> xr.Dataset:
-    """SV-POET as fitted to the window that ends with the cube's last day. `settings` are those of `forecast`.
+@keywords(ForecastSettings, Compute)
+def fit(
+    cube: Cube,
+    *,
+    model: Any = "sv-poet",
+    period: Period = "open-to-close",
+    horizon: int = 1,
+    days_a_year: float | None = None,
+    end: dt.date | str | None = None,
+    factors: int | Literal["auto"] = 3,
+    lags: int | Literal["auto"] = 1,
+    lag_criterion: Literal["aic", "bic"] = "bic",
+    threshold: Literal["sector", "soft", "hard"] | None = None,
+    window: int | Literal["expanding"] = "expanding",
+    min_history: int = 22,
+    assets: Iterable[str] | PathLike | None = None,
+    exclude: Iterable[str] | PathLike | None = None,
+    membership: PathLike | Mapping[Any, Any] | pd.Series | pd.DataFrame | None = None,
+    top: int | None = None,
+    min_value: float | None = None,
+    min_price: float | None = None,
+    max_stale: float | None = None,
+    max_weight: float | None = None,
+    sector_limit: float | Mapping[str, float] | str | None = None,
+    exposure: float = 1.0,
+    encoding: str | None = None,
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    cluster: PathLike | None = None,
+    performance_report: PathLike | None = None,
+) -> xr.Dataset:
+    """SV-POET as fitted to the window that ends with the cube's last whole day. Limits on portfolios change nothing.
 
     Holds `loadings`, `factor_covariance` by day, `beta0`, `beta` by lag and the sparse `residual`. The attributes are
     `log_likelihood`, `converged` and `stationary`.
+
+    Args:
+        cube: A path, or the Dataset from `build_cube` or `open_cube`, also after `.sel()` on days or assets.
     """
-    compute = take_compute(settings)
-    request = NextDay.of(cube, ForecastSettings.parse(settings | {"model": model}))
-    found, reader = request.compute(fitted, compute), request.study.cube
+    arguments = dict(locals())
+    compute, settings = Compute.among(arguments), ForecastSettings.among(arguments)
+    request = NextDay.of(read_cube(cube), model or "sv-poet", settings)
+    [prediction] = request.map(last_prediction, compute)
+    request.required(prediction)
+    found, reader = prediction.fit, request.study.cube
+    if not isinstance(found, SvPoetFit):
+        raise SettingsError(f"'{request.study.models[0].label}' has no fit to inspect. Use sv-poet or sv-poet-lse.")
     names, dynamics = np.array(reader.assets, dtype=object)[request.assets], found.dynamics
     return xr.Dataset(
         {
@@ -119,31 +216,25 @@ def fit(cube: str | os.PathLike[str], *, model: Any = "sv-poet", **settings: Any
     )
 
 
-def _refuse_other(out: Location, made_from: dict[str, Any]) -> None:
-    """A forecast replaces only an earlier one from the same cube and settings, as each evening's does."""
-    if not any((out / name).exists() for name in (_DESCRIPTION, *_TABLES)):
-        return
-    try:
-        stored = json.loads((out / _DESCRIPTION).read_bytes())
-        same = all(stored[key] == value for key, value in made_from.items())
-    except (FileNotFoundError, ValueError, KeyError, TypeError):
-        same = False
-    if not same:
-        raise StoreError(
-            f"{out} holds a forecast from another cube or other settings. Choose another, or pass --overwrite."
+def _holdings(cube: CubeReader, settings: ForecastSettings) -> dict[str, float] | None:
+    """A name that the cube lacks is refused: a misspelt holding would be sold and bought again."""
+    if settings.holdings is None:
+        return None
+    known = cube.manifest.layout.assets
+    options = settings.text_options
+    held = read_weights(
+        settings.holdings, known, book_value=settings.book_value, options=options, what="holdings"
+    ).latest
+    if message := unmatched_message(held, known, "the holdings"):
+        share = sum(abs(held[name]) for name in held.keys() - set(known))
+        raise DataError(
+            f"{message} They are {share:.1%} of the book. Correct them, or remove them to count them as cash."
         )
-    log.info("Replacing the forecast for %s in %s.", stored.get("day"), out)
+    return held
 
 
-def _write(result: xr.DataArray, out: Location) -> None:
-    names = pd.Index([as_text(name) for name in result["asset_i"].values], name="asset")
-    weights = pd.DataFrame({"weight": result["weights"].values, "day": result.attrs["day"]}, index=names)
-    with locked(out):
-        # Old tables go first and the description next, so an interrupted write never pairs one day with another.
-        for name in _TABLES:
-            (out / name).withdraw()
-        (out / _DESCRIPTION).write_bytes(json.dumps(result.attrs, indent=2).encode())
-        for name, table in zip(_TABLES, (weights, pd.DataFrame(result.values, names, names.rename(None))), strict=True):
-            content = io.BytesIO()
-            table.to_csv(content)
-            (out / name).write_bytes(content.getvalue())
+def _lazy_matrix(covariance: Covariance) -> Any:
+    import dask
+    import dask.array as da
+
+    return da.from_delayed(dask.delayed(lambda: covariance.matrix())(), (len(covariance),) * 2, float)

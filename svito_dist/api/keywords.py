@@ -19,13 +19,15 @@ def keywords(*kinds: type[Settings]) -> Callable[[Callable[_Arguments, _Result]]
 
     def decorate(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
         known = inspect.signature(function).parameters
+        # The signature shows the defaults, and the function gets None for them, so it can tell what was chosen.
+        unset = {name: None for name, field in fields.items() if name in known and known[name].default == field.default}
 
         @functools.wraps(function)
         def checked(*args: Any, **given: Any) -> _Result:
             given = {key.replace("-", "_"): value for key, value in given.items()}
             if unknown := [key for key in given if key not in known]:
                 raise SettingsError(unknown_name("setting", unknown[0], known))
-            return function(*args, **given)
+            return function(*args, **unset | given)
 
         entries = (f"{name}: {help_text(fields[name])}" for name in known if name in fields)
         lines = (textwrap.fill(entry, 116, initial_indent=" " * 4, subsequent_indent=" " * 8) for entry in entries)

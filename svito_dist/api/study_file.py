@@ -29,6 +29,8 @@ _TABLES: dict[str, tuple[type[Settings], tuple[str, ...]]] = {
     "backtest": (BacktestSettings, ("cube",)),
     "forecast": (ForecastSettings, ()),
 }
+TRADING_RULES = ("trade_rate", "max_turnover")
+_LAST_STAGES = {"backtest", "forecast"}
 _GENERAL = ("out", "overwrite", *Compute.model_fields)
 _CLUSTER_CHOICES = ("workers", "scheduler", "cluster")
 _WINDOWS_PATHS = "Write a Windows path with / or in 'single quotes'."
@@ -42,6 +44,7 @@ _PATHS = (
     "actions",
     "returns",
     "membership",
+    "holdings",
     "cluster",
     "performance_report",
 )
@@ -90,10 +93,14 @@ def stages_of(content: Mapping[str, Any], file: Path, overrides: Mapping[str, An
 
     for name in (*_sources(tables, loose), "backtest"):
         tables.setdefault(name, {})
-    if loose.keys() & {"model", "exposure"}:
+    if loose.keys() & {"model", "exposure", "holdings"}:
         tables.setdefault("forecast", {})
     for key, value in loose.items():
         takers = [name for name in tables if key in _keys(name) and name != "target"]
+        if key in ("assets", "end") and set(takers) - _LAST_STAGES:  # The cube then has no others.
+            takers = [name for name in takers if name not in _LAST_STAGES]
+        if key in TRADING_RULES:  # A forecast inherits them, if it has holdings.
+            takers = ["backtest"]
         if not takers:
             known = dict.fromkeys([*_GENERAL, *_TABLES, *(key for name in tables for key in _keys(name))])
             raise SettingsError(unknown_name("key", key, known))
@@ -120,7 +127,8 @@ def _sources(tables: Mapping[str, Table], loose: Table) -> tuple[str, ...]:
     """The stages that lead to the cube."""
     keys = set(loose).union(*tables.values())
     given = keys & {"prices", "matrices"}
-    simulated = "simulate" in tables or bool(loose.keys() & {"market", "assets", "days", "seed"} and not given)
+    implied = loose.keys() & {"market", "assets", "days", "seed"} - ({"assets"} if "cube" in keys else set())
+    simulated = "simulate" in tables or bool(implied and not given)
     chosen = {
         ("simulate", "cube"): simulated,
         ("cube",): "prices" in keys,
@@ -148,11 +156,13 @@ def _check(tables: Mapping[str, Table]) -> None:
                 raise SettingsError(f"In [{name}]: {unknown_name('key', key, _keys(name))}")
         kind = _TABLES[name][0]
         values = tables["cube"] | table if name == "target" else table
-        settings = kind.parse({key: value for key, value in values.items() if key in kind.model_fields})
+        if name == "forecast":
+            values = {key: value for key, value in tables["backtest"].items() if key == "period"} | values
+        settings = kind.among(values)
         if isinstance(settings, BacktestSettings):
-            model_specs(settings.models, settings)
+            model_specs(settings.chosen_models, settings)
         if isinstance(settings, ForecastSettings):
-            model_specs([settings.model], settings)
+            model_specs([settings.chosen_model], settings)
 
 
 def _resolved(table: Mapping[str, Any], folder: Path) -> Table:
@@ -163,6 +173,9 @@ def _resolved(table: Mapping[str, Any], folder: Path) -> Table:
         value = result[key]
         several = key == "prices" and isinstance(value, list)
         result[key] = [_path(key, item, folder) for item in value] if several else _path(key, value, folder)
+    for key in result.keys() & {"assets", "exclude"}:
+        if isinstance(result[key], str) and (folder / result[key]).is_file():
+            result[key] = str(folder / result[key])
     if "models" in result:
         result["models"] = [_model(model, folder) for model in listed(result["models"])]
     if "model" in result:

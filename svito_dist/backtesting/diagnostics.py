@@ -8,11 +8,10 @@ import numpy as np
 from svito_dist.history.history import History
 from svito_dist.models.sv_poet import SvPoetFit
 
-DIAGNOSTICS = "diagnostics"
 _EIGENVALUES = 12
 
 
-def describe(label: str, day: str, fit: SvPoetFit, history: History) -> np.ndarray:
+def describe(label: str, day: str, fit: SvPoetFit, history: History) -> str:
     """As JSON text, in which form it travels in the day's record."""
     count = min(_EIGENVALUES, history.n_assets)
     scree = np.zeros(count)
@@ -28,4 +27,4 @@ def describe(label: str, day: str, fit: SvPoetFit, history: History) -> np.ndarr
         "converged": fit.dynamics.converged,
         "stationary": fit.dynamics.stationary,
     }
-    return np.array(json.dumps(facts))
+    return json.dumps(facts)

@@ -1,11 +1,14 @@
-"""Walk through a cube day by day. Backtests and single forecasts both go through here, so they cannot differ."""
+"""Forecast one day after another. Every command that forecasts goes through here, so they cannot differ."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, lru_cache, partial
+from typing import Any, Self
 
 import numpy as np
 
-from svito_dist.arrays import Ints
+from svito_dist.arrays import Bools, Ints
+from svito_dist.backtesting.diagnostics import describe
 from svito_dist.backtesting.market import model_day
 from svito_dist.backtesting.model_specs import ModelSpec
 from svito_dist.backtesting.study import Study
@@ -18,6 +21,7 @@ from svito_dist.history.day import Day
 from svito_dist.history.day_buffer import DayBuffer
 from svito_dist.history.history import History
 from svito_dist.history.window import RollingWindow
+from svito_dist.models.sv_poet import SvPoetFit
 
 #: What fails one model's day and not the run.
 DAY_FAILURES = (NumericalError, np.linalg.LinAlgError)
@@ -25,57 +29,84 @@ DAY_FAILURES = (NumericalError, np.linalg.LinAlgError)
 
 @dataclass(frozen=True)
 class Prediction:
-    raw: Forecast
-    safe: Covariance
+    """The mean daily covariance of a day's eligible assets over the horizon, repaired. None if the model failed."""
 
-    @property
-    def status(self) -> str:
-        return "fell back" if self.raw.fallbacks else "repaired" if self.safe.repairs else "fine"
+    covariance: Covariance | None
+    status: str
+    reason: str
+    factors: int = 0
+    lags: int = 0
+    diagnostics: str = ""
+    fit: Any = None
 
-    @property
-    def reason(self) -> str:
-        return "; ".join((*self.raw.fallbacks, *self.safe.repairs))
+    @classmethod
+    def failed(cls, error: object) -> Self:
+        return cls(None, "failed", str(error))
 
 
 class Forecaster:
-    """Stands at the open of day `first`. `columns` are the assets that will be eligible on some day of the walk."""
+    """Forecasts `days` in increasing order. `eligible` is (days, assets). Nothing is read until a day is asked for."""
 
-    def __init__(self, study: Study, first: int, columns: Ints, cached_days: int) -> None:
-        cube = study.cube
-        self._study = study
-        self._buffer = DayBuffer(
-            partial(model_day, cube),
-            columns,
-            first=study.window_start(first),
-            max_rank=cube.max_rank,
-            cached_days=cached_days,
-        )
-        lengths = {entry.window for entry in study.entries}
-        self._windows = {length: RollingWindow(self._buffer, length, cube.assets, cube.sectors) for length in lengths}
+    def __init__(self, study: Study, days: range, eligible: Bools, cached_days: int) -> None:
+        self._study, self._days, self._eligible, self._cached_days = study, days, eligible, cached_days
+        #: A day is read once, to be scored, and then handed to the models when it has passed.
+        self.read_day: Callable[[int], Day] = lru_cache(study.horizon + 1)(partial(model_day, study.cube))
         self._histories: dict[int | None, History] = {}
-        while self._buffer.now < first:
-            self._buffer.advance()
+        self._first: int | None = None
+
+    def assets(self, day: int) -> Ints:
+        return np.flatnonzero(self._eligible[day - self._days.start])
+
+    def predict(self, spec: ModelSpec, day: int, *, diagnose: bool = False) -> Prediction:
+        """`diagnose` asks for a description of an SV-POET fit."""
+        try:
+            history = self._history(spec.window, day)
+            # The repair refuses what is not finite, which says more than a warning in a worker's log.
+            with np.errstate(all="ignore"):
+                raw = spec.model.forecast(history)
+                raw = raw if isinstance(raw, Forecast) else Forecast(residual=raw)
+                covariance = ensure_positive_definite(raw, spec.model.typical_variances(history))
+        except DAY_FAILURES as error:
+            return Prediction.failed(error)
+        finally:
             raise_if_cancelled()
+        status = "fell back" if raw.fallbacks else "repaired" if covariance.repairs else "fine"
+        diagnostics = ""
+        if diagnose and isinstance(raw.fit, SvPoetFit):
+            diagnostics = describe(spec.label, str(self._study.cube.days[day]), raw.fit, history)
+        reason = "; ".join((*raw.fallbacks, *covariance.repairs))
+        return Prediction(covariance, status, reason, raw.factors, raw.lags, diagnostics, raw.fit)
 
-    def history(self, entry: ModelSpec, assets: Ints) -> History:
-        """`assets` must be the same all day."""
-        if not len(assets):
+    def _history(self, window: int | None, day: int) -> History:
+        if not len(assets := self.assets(day)):
             raise NumericalError("no asset is eligible")
-        if entry.window not in self._histories:
-            self._histories[entry.window] = self._windows[entry.window].history(assets)
-        return self._histories[entry.window]
+        self._first = day if self._first is None else self._first
+        buffer = self._buffer
+        while buffer.now < day:
+            self._histories.clear()
+            # The day that has left the window stays for one more, while the running sums subtract it.
+            buffer.forget_before(self._study.window_start(buffer.now))
+            buffer.advance(self.read_day(buffer.now) if buffer.now >= self._first else None)
+            raise_if_cancelled()
+        if window not in self._histories:
+            self._histories[window] = self._windows[window].history(assets)
+        return self._histories[window]
 
-    def predict(self, entry: ModelSpec, assets: Ints) -> Prediction:
-        history = self.history(entry, assets)
-        # The gate refuses what is not finite, which says more than a warning in a worker's log.
-        with np.errstate(all="ignore"):
-            raw = entry.model.forecast(history)
-            raw = raw if isinstance(raw, Forecast) else Forecast(residual=raw)
-            return Prediction(raw, ensure_positive_definite(raw, entry.model.typical_variances(history)))
+    @cached_property
+    def _buffer(self) -> DayBuffer:
+        study = self._study
+        return DayBuffer(
+            partial(model_day, study.cube),
+            np.flatnonzero(self._eligible.any(axis=0)),
+            first=study.window_start(self._first or 0),
+            max_rank=study.cube.max_rank,
+            cached_days=self._cached_days,
+            period=study.period,
+            horizon=study.horizon,
+        )
 
-    def close_day(self, day: Day) -> None:
-        """Let the day that was just forecast become history."""
-        self._histories.clear()
-        # The day that has left the window stays for one more, while the running sums subtract it.
-        self._buffer.forget_before(self._study.window_start(self._buffer.now))
-        self._buffer.advance(day)
+    @cached_property
+    def _windows(self) -> dict[int | None, RollingWindow]:
+        cube = self._study.cube
+        lengths = {spec.window for spec in self._study.models}
+        return {length: RollingWindow(self._buffer, length, cube.assets, cube.sectors) for length in lengths}

@@ -1,4 +1,4 @@
-"""Turn the models that a user names into the study's line-up."""
+"""Turn the models that a user names into what a study runs."""
 
 import inspect
 from collections import Counter
@@ -8,13 +8,14 @@ from itertools import product
 from typing import Any
 
 from svito_dist.backtesting import custom_models
-from svito_dist.config.backtest import CommonSettings
+from svito_dist.config.backtest import ModelSettings
 from svito_dist.config.base import unknown_name
 from svito_dist.errors import SettingsError
 from svito_dist.models.model import Model
 from svito_dist.models.registry import MODELS
 
 _INHERITED = ("factors", "lags", "lag_criterion", "threshold")
+_OWN_MODEL = "Your own model."
 
 
 @dataclass(frozen=True)
@@ -24,34 +25,37 @@ class ModelSpec:
     window: int | None  # None is expanding
     needs_returns: bool
     description: Mapping[str, Any]  # everything that makes it this model, as plain values
+    defaults: Mapping[str, Any]  # of its settings, for a description that was stored before one was added
+    revision: int
+    summary: str
 
 
-def model_specs(models: Sequence[Any], settings: CommonSettings) -> tuple[ModelSpec, ...]:
+def model_specs(models: Sequence[Any], settings: ModelSettings) -> tuple[ModelSpec, ...]:
     """Each of `models` is a name, 'name:key=value:key=value', a forecaster, or a table {"model": ..., key: values}.
 
     In a table a list of values makes a grid, and `name` sets the label.
     """
-    entries = tuple(entry for model in models for entry in _expand(_as_table(model), settings))
-    if not entries:
+    specs = tuple(spec for model in models for spec in _expand(_as_table(model), settings))
+    if not specs:
         raise SettingsError(f"No model was given. Choose from: {', '.join(MODELS)}.")
-    if any(entry.label == "equal-weight" for entry in entries):
+    if any(spec.label == "equal-weight" for spec in specs):
         raise SettingsError("'equal-weight' is the name of the yardstick portfolio. Give the model another `name`.")
-    label, count = Counter(entry.label for entry in entries).most_common(1)[0]
+    label, count = Counter(spec.label for spec in specs).most_common(1)[0]
     if count > 1:
         raise SettingsError(f"Two models are called '{label}'. Remove one, or give it a `name`.")
-    return entries
+    return specs
 
 
-def check_history(entries: Sequence[ModelSpec], first_day: int | None, cure: str) -> None:
+def check_history(specs: Sequence[ModelSpec], first_day: int | None, hint: str) -> None:
     """Refuse a window, or a number of days before the first forecast if known, that is too short for a model."""
-    for entry in entries:
-        needs = f"Too little history: '{entry.label}' needs {entry.model.min_days} days"
-        if entry.window is not None and entry.window < entry.model.min_days:
+    for spec in specs:
+        needs = f"Too little history: '{spec.label}' needs {spec.model.min_days} days"
+        if spec.window is not None and spec.window < spec.model.min_days:
             raise SettingsError(
-                f"{needs}, and its window is {entry.window}. Use a longer one, or fewer factors or lags."
+                f"{needs}, and its window is {spec.window}. Use a longer one, or fewer factors or lags."
             )
-        if first_day is not None and first_day < entry.model.min_days:
-            raise SettingsError(f"{needs} before its first forecast, and has {first_day}. {cure}")
+        if first_day is not None and first_day < spec.model.min_days:
+            raise SettingsError(f"{needs} before its first forecast, and has {first_day}. {hint}")
 
 
 def _as_table(model: Any) -> dict[str, Any]:
@@ -68,7 +72,7 @@ def _as_table(model: Any) -> dict[str, Any]:
     return {"model": name, **{key.strip().replace("-", "_"): value.strip() for key, value in pairs}}
 
 
-def _expand(table: dict[str, Any], settings: CommonSettings) -> Iterator[ModelSpec]:
+def _expand(table: dict[str, Any], settings: ModelSettings) -> Iterator[ModelSpec]:
     source, name = table.pop("model"), table.pop("name", None)
     forecaster = _find(source)
     grid = {
@@ -81,7 +85,7 @@ def _expand(table: dict[str, Any], settings: CommonSettings) -> Iterator[ModelSp
         chosen = dict(zip(grid, values, strict=True))
         label = ":".join([name or _name(source, forecaster), *(f"{key}={chosen[key]}" for key in shown)])
         try:
-            yield _entry(label, forecaster, chosen, settings)
+            yield _spec(label, forecaster, chosen, settings)
         except SettingsError as error:
             raise SettingsError(f"Model '{label}': {error}") from None
 
@@ -106,8 +110,8 @@ def _name(source: Any, forecaster: Any) -> str:
     return ":".join([name, *(f"{key}={value}" for key, value in given.items())])
 
 
-def _entry(label: str, forecaster: Any, chosen: dict[str, Any], settings: CommonSettings) -> ModelSpec:
-    window = CommonSettings.parse({"window": chosen.pop("window", settings.window)}).window
+def _spec(label: str, forecaster: Any, chosen: dict[str, Any], settings: ModelSettings) -> ModelSpec:
+    window = ModelSettings.parse({"window": chosen.pop("window", settings.window)}).window
     if inspect.isclass(forecaster) and issubclass(forecaster, Model):
         if inspect.isabstract(forecaster):
             raise SettingsError("It needs a method forecast(self, history).")
@@ -131,4 +135,11 @@ def _entry(label: str, forecaster: Any, chosen: dict[str, Any], settings: Common
         description["code"] = custom_models.code_digest(forecaster)
         model = custom_models.CustomModel(function=function, shortest=getattr(forecaster, "min_days", 1))
     length = None if window == "expanding" else window
-    return ModelSpec(label, model, length, getattr(forecaster, "needs_returns", False), description)
+    needs_returns = getattr(forecaster, "needs_returns", False)
+    if not isinstance(forecaster, Model):
+        summary = (inspect.getdoc(forecaster) or "").partition("\n")[0] if inspect.isfunction(forecaster) else ""
+        return ModelSpec(label, model, length, needs_returns, description, {}, 0, summary or _OWN_MODEL)
+    summary = forecaster.summary or (type(forecaster).__doc__ or _OWN_MODEL).strip().partition("\n")[0]
+    return ModelSpec(
+        label, model, length, needs_returns, description, forecaster.defaults(), forecaster.revision, summary
+    )

@@ -1,63 +1,72 @@
 """One day's results for all models."""
 
+from collections.abc import Sequence
+from functools import cached_property
+
 import numpy as np
 
 from svito_dist.arrays import Floats, Ints
+from svito_dist.backtesting.book import Position
 from svito_dist.backtesting.forecaster import Prediction
-from svito_dist.cube.day import CubeDay
+from svito_dist.backtesting.study import Study
+from svito_dist.covariance.forms import Covariance
 from svito_dist.engine.progress import Mean, Total
-from svito_dist.results.schema import METRICS
-from svito_dist.scoring.losses import DAYS_A_YEAR, Outcome, annualised, realized_variance
-
-_BY_EXPOSURE = ("risk", "predicted_risk", "unscored_weight", "gross_exposure", "effective_assets")
+from svito_dist.history.day import Day, with_night
+from svito_dist.results.schema import DIAGNOSTICS, METRICS
+from svito_dist.results.writer import DayResults
+from svito_dist.scoring.losses import Outcome, annualised, log_likelihood, realized_variance
 
 
 class Scorecard:
-    """Scores forecasts and weights, both chosen beforehand, on the day as it turned out."""
+    """Scores forecasts and weights, both chosen beforehand, on the horizon as it turned out. Fills in `results`.
 
-    def __init__(self, day: CubeDay, eligible: Ints, n_models: int, n_exposures: int) -> None:
-        self._day, self._eligible = day, eligible
-        self._scored = np.flatnonzero(day.traded[eligible])
-        self._outcome = Outcome(day.root.take(eligible[self._scored], axis=1), day.sign)
-        self.weights = np.full((n_models, n_exposures, len(day.traded)), np.nan)
-        self._status, self._reason = [""] * n_models, [""] * n_models
-        self._values: dict[str, np.ndarray] = {
-            **{name: np.full((n_models, n_exposures), np.nan) for name in _BY_EXPOSURE},
-            **{name: np.zeros(n_models, dtype=np.int64) for name in ("solver_fallbacks", "factors", "lags")},
-            "loss": np.full((n_models, len(METRICS)), np.nan),
-            "universe_size": np.array(len(eligible)),
-            "scored_size": np.array(len(self._scored)),
-        }
+    `days` and `returns` (days, assets) are those of the horizon, and are fewer where it passes the end of the cube.
+    """
 
-    def score(self, model: int, prediction: Prediction, weights: Floats, solver_fallbacks: int) -> None:
-        """`weights` is (exposure, asset) over the whole cube."""
+    def __init__(self, study: Study, days: Sequence[Day], returns: Floats, eligible: Ints, results: DayResults) -> None:
+        self._study, self._returns, self._eligible, self._values = study, returns, eligible, results
+        self._traded = days[0].traded
+        seen = [with_night(day) if study.close_to_close else day for day in days if day.traded[eligible].any()]
+        #: A day on which none of the universe traded is unknown, and not calm.
+        self._days = seen if len(days) == study.horizon else []
+        self._scored = np.flatnonzero(np.all([day.traded[eligible] for day in seen], axis=0)) if seen else eligible[:0]
+        results["universe_size"][...], results["scored_size"][...] = len(eligible), len(self._scored)
+
+    def score_forecast(self, model: int, prediction: Prediction) -> None:
         values = self._values
-        values["loss"][model] = self._losses(prediction)
-        self.weights[model] = weights
-        held = weights[:, self._eligible]
-        values["risk"][model] = self.risk(weights)
-        values["predicted_risk"][model] = annualised(prediction.safe.variance(held), DAYS_A_YEAR)
-        values["unscored_weight"][model] = np.abs(weights[:, ~self._day.traded]).sum(axis=1)
-        values["gross_exposure"][model] = np.abs(weights).sum(axis=1)
-        values["effective_assets"][model] = values["gross_exposure"][model] ** 2 / (weights**2).sum(axis=1)
-        values["solver_fallbacks"][model] = solver_fallbacks
-        values["factors"][model], values["lags"][model] = prediction.raw.factors, prediction.raw.lags
-        self._status[model], self._reason[model] = prediction.status, prediction.reason
+        for name in ("status", "reason", "factors", "lags"):
+            values[name][model] = getattr(prediction, name)
+        if prediction.diagnostics:
+            values[DIAGNOSTICS] = np.array(prediction.diagnostics)
+        if prediction.covariance is not None and self._days:
+            values["loss"][model] = self._losses(prediction.covariance)
 
-    def fail(self, model: int, reason: str) -> None:
-        self._status[model], self._reason[model] = "failed", reason
+    def score_position(self, model: int, which: Ints, covariance: Covariance, position: Position) -> None:
+        weights, values = position.weights, self._values
+        gross = np.abs(weights).sum(axis=-1)
+        found = {
+            "weights": weights,
+            "limits_first": position.limits_first,
+            "risk": self.risk(weights),
+            "predicted_risk": annualised(covariance.variance(weights[..., self._eligible]), self._study.days_a_year),
+            "unscored_weight": np.abs(weights[..., ~self._traded]).sum(axis=-1),
+            "gross_exposure": gross,
+            "effective_assets": gross**2 / (weights**2).sum(axis=-1),
+        }
+        for name, value in found.items():
+            values[name][model, which] = value
+        values["solver_fallbacks"][model] += position.solver_fallbacks
 
     def risk(self, weights: Floats) -> Floats:
-        """Unknown, and not 0, on a day when none of the universe traded."""
-        risk = annualised(realized_variance(weights, self._day.root, self._day.sign), DAYS_A_YEAR)
-        return risk if len(self._scored) else risk * np.nan
-
-    def record(self) -> dict[str, np.ndarray]:
-        return {**self._values, "status": np.array(self._status), "reason": np.array(self._reason)}
+        """Annualised, of weights that stay the same through the horizon. NaN if the variance is negative."""
+        if not self._days:
+            return np.full(weights.shape[:-1], np.nan)
+        variance = np.mean([realized_variance(weights, day.root, day.sign) for day in self._days], axis=0)
+        return annualised(variance, self._study.days_a_year)
 
     def figures(self, model: int) -> dict[str, Mean]:
         """What the dashboard shows of a model while the backtest goes on."""
-        risks, status = self._values["risk"][model], self._status[model]
+        risks, status = self._values["risk"][model, :, 0], self._values["status"][model]
         return {
             "Mean QLIKE": Mean(self._values["loss"][model, METRICS.index("qlike")]),
             "Risk, lowest exposure": Mean(risks[0], ".2%"),
@@ -66,7 +75,22 @@ class Scorecard:
             **{name.capitalize(): Total(status == name) for name in ("repaired", "fell back", "failed")},
         }
 
-    def _losses(self, prediction: Prediction) -> Floats:
-        if not len(self._scored):
-            return np.full(len(METRICS), np.nan)
-        return self._outcome.losses(prediction.safe.subset(self._scored))
+    def _losses(self, covariance: Covariance) -> Floats:
+        losses = np.full(len(METRICS), np.nan)
+        if len(self._scored):
+            losses = self._outcome.losses(covariance.subset(self._scored))
+        if not self._study.close_to_close:
+            return losses
+        # An asset's return over the horizon is known if it has a price on the last day.
+        returns = np.log1p(self._returns[:, self._eligible])
+        total = np.where(np.isnan(returns[-1]), np.nan, np.nansum(returns, axis=0))
+        # Scaling the returns instead of the forecast keeps the forecast's factorization.
+        horizon = self._study.horizon
+        return np.append(losses, log_likelihood(covariance, total / np.sqrt(horizon)) + np.log(horizon))
+
+    @cached_property
+    def _outcome(self) -> Outcome:
+        """The mean daily matrix of the assets that traded on every day."""
+        roots = [day.root.take(self._eligible[self._scored], axis=1) for day in self._days]
+        root = roots[0] if len(roots) == 1 else np.vstack(roots) / np.sqrt(len(roots))
+        return Outcome(root, np.concatenate([day.sign for day in self._days]))

@@ -1,6 +1,5 @@
-"""A cube with the models and portfolio rules to run on it, checked against each other before any work."""
+"""A cube with the models to run on it, checked against each other before any work."""
 
-import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
@@ -8,89 +7,88 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from svito_dist.arrays import Dates, Ints
+from svito_dist.arrays import Dates
+from svito_dist.backtesting.market import observed
 from svito_dist.backtesting.model_specs import ModelSpec
 from svito_dist.backtesting.universe import Standing, standings
-from svito_dist.config.backtest import CommonSettings
-from svito_dist.config.base import unknown_name
-from svito_dist.config.reading import TextOptions
+from svito_dist.config.backtest import ModelSettings
 from svito_dist.cube.reader import CubeReader
-from svito_dist.errors import DataError, InfeasibleError, SettingsError
-from svito_dist.portfolio.limits import Limits
+from svito_dist.errors import DataError, SettingsError
+from svito_dist.history.day import Period
 from svito_dist.prices.membership import read_membership
-
-log = logging.getLogger(__name__)
+from svito_dist.scoring.losses import DAYS_A_YEAR
 
 
 @dataclass(frozen=True)
 class Study:
+    """All that decides the forecasts, besides each day's universe. It travels to every task."""
+
     cube: CubeReader
-    entries: tuple[ModelSpec, ...]
-    limits: Limits  # over all assets of the cube
+    models: tuple[ModelSpec, ...]
+    period: Period
+    horizon: int
+    days_a_year: float
 
     @classmethod
-    def of(cls, cube: CubeReader, entries: Sequence[ModelSpec], settings: CommonSettings) -> Self:
-        for entry in entries:
-            if entry.needs_returns and not cube.has_returns:
+    def of(cls, cube: CubeReader, models: Sequence[ModelSpec], settings: ModelSettings) -> Self:
+        nights = settings.period == "close-to-close"
+        if nights and not cube.has_close_to_close:
+            raise DataError(
+                f"{cube.location} has no returns from close to close, which this period needs. "
+                "Build the cube from prices, or import it with returns that are declared close to close."
+            )
+        for spec in models:
+            if spec.needs_returns and not (cube.has_returns or nights):
                 raise DataError(
-                    f"The model '{entry.label}' needs daily returns, and {cube.location} has none. "
+                    f"The model '{spec.label}' needs daily returns, and {cube.location} has none. "
                     "Import the cube with --returns, or leave the model out."
                 )
-            if entry.description.get("threshold") == "sector" and not any(cube.sectors or ()):
+            if spec.description.get("threshold") == "sector" and not any(cube.sectors or ()):
                 raise SettingsError(
                     f"The sector threshold needs sectors, and {cube.location} has none. "
                     "Build it with --sectors, or choose the soft or hard threshold."
                 )
-        return cls(cube, tuple(entries), _limits(cube, settings))
+        days_a_year = settings.days_a_year or (365 if nights and _trades_on_weekends(cube.days) else DAYS_A_YEAR)
+        return cls(cube, tuple(models), settings.period, settings.horizon, days_a_year)
+
+    @property
+    def close_to_close(self) -> bool:
+        return self.period == "close-to-close"
 
     @property
     def longest_window(self) -> int | None:
-        windows = [entry.window for entry in self.entries]
+        windows = [spec.window for spec in self.models]
         return None if None in windows else max(filter(None, windows))
 
     def window_start(self, day: int) -> int:
         """The first day that any model sees when it forecasts `day`."""
         return max(0, day - (self.longest_window or day))
 
-    def limits_for(self, assets: Ints) -> Limits:
-        groups = self.limits.groups
-        return Limits(self.limits.cap, None if groups is None else groups[assets], self.limits.bounds)
+    def warnings(self) -> list[str]:
+        if self.close_to_close and not self.cube.has_overnight:
+            return [
+                "The cube has returns from close to close but no nights apart from them. So `risk`, the losses of the "
+                "matrices and the models that use only matrices cover what the imported matrices cover."
+            ]
+        return []
 
-    def universe(self, days: range, dates: Dates, settings: CommonSettings) -> NDArray[np.int8]:
-        """(days, assets) standings for all models, so by the shortest window. Checks the limits on each day."""
+    def universe(self, days: range, dates: Dates, settings: ModelSettings) -> NDArray[np.int8]:
+        """(days, assets) standings for all models, so by the shortest window."""
         members = np.ones((len(days), len(self.cube.assets)), dtype=bool)
         if settings.membership is not None:
-            options = TextOptions.parse({"encoding": settings.encoding, "date_order": settings.date_order})
-            members = read_membership(settings.membership, options).mask(dates, self.cube.assets)
-        shortest = min(filter(None, (entry.window for entry in self.entries)), default=None)
-        traded = self.cube.read_variable("traded", 0, days.stop - 1)
-        result = standings(traded, days, shortest, settings.min_history, members)
-        eligible = result == Standing.ELIGIBLE
-        if not eligible.any():
+            members = read_membership(settings.membership, settings.text_options).mask(dates, self.cube.assets)
+        shortest = min(filter(None, (spec.window for spec in self.models)), default=None)
+        result = standings(observed(self.cube, days.stop - 1), days, shortest, settings.min_history, members)
+        if not (result == Standing.ELIGIBLE).any():
             cause = "is a member" if not members.any() else "has traded in the window"
             raise DataError(f"No asset of {self.cube.location} {cause} from {dates[0]} to {dates[-1]}.")
-        for date, row in zip(dates, eligible, strict=True):
-            try:
-                if row.any():
-                    self.limits_for(np.flatnonzero(row)).check_feasible(int(row.sum()))
-            except InfeasibleError as error:
-                raise InfeasibleError(f"No portfolio meets the limits on {date}: {error}") from None
         return result
 
 
-def _limits(cube: CubeReader, settings: CommonSettings) -> Limits:
-    cap = settings.max_weight or np.inf
-    if settings.sector_limit is None:
-        return Limits(cap)
-    sectors = cube.sectors or ()
-    if not (names := sorted(set(sectors) - {""})):
-        raise SettingsError(f"sector_limit needs sectors, and {cube.location} has none. Build it with --sectors.")
-    limit = settings.sector_limit
-    bounds = limit if isinstance(limit, dict) else dict.fromkeys(names, limit)
-    for name in bounds:
-        if name not in names:
-            raise SettingsError(unknown_name("sector", name, names))
-    if without := sectors.count(""):
-        log.warning("%d assets have no sector, so no sector limit applies to them.", without)
-    numbers = {name: number for number, name in enumerate(bounds)}
-    return Limits(cap, np.array([numbers.get(sector, -1) for sector in sectors]), np.array(list(bounds.values())))
+def _trades_on_weekends(days: Dates) -> bool:
+    """Whether the cube has most Saturdays and most Sundays. A week from Sunday to Thursday does not count."""
+    stop = days[-1] + np.timedelta64(1, "D")
+    return all(
+        2 * np.count_nonzero(np.is_busday(days, weekday)) > np.busday_count(days[0], stop, weekday)
+        for weekday in ("Sat", "Sun")
+    )

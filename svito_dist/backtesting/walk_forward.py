@@ -1,106 +1,123 @@
-"""The task of a backtest: all models over a run of consecutive days."""
+"""The heart of a backtest: for each day and model, forecast, trade and score."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import lru_cache, partial
+from typing import Any, Protocol
 
 import numpy as np
 
 from svito_dist.arrays import Bools, Floats, Ints
-from svito_dist.backtesting.accounts import EQUAL_WEIGHTS
-from svito_dist.backtesting.diagnostics import DIAGNOSTICS, describe
+from svito_dist.backtesting.book import Book, Position, Trading
 from svito_dist.backtesting.forecaster import DAY_FAILURES, Forecaster, Prediction
 from svito_dist.backtesting.market import holding_returns, model_day
 from svito_dist.backtesting.scorecard import Scorecard
 from svito_dist.backtesting.study import Study
-from svito_dist.backtesting.target import Target
+from svito_dist.cube.reader import CubeReader
 from svito_dist.engine.progress import advance, raise_if_cancelled
-from svito_dist.models.sv_poet import SvPoetFit
-from svito_dist.portfolio.frontier import solve_frontier
+from svito_dist.errors import StoreError
 from svito_dist.portfolio.trading import drift
+from svito_dist.results.schema import DIAGNOSTICS, EQUAL_WEIGHTS
 from svito_dist.results.writer import ResultsWriter
 
 
 @dataclass(frozen=True)
 class BacktestContext:
-    """What all tasks of a backtest share. Row 0 of the results is day `origin` of the cube."""
+    """What all tasks of a backtest share. Row 0 of the results and of `target` is day `origin` of the cube."""
 
     study: Study
-    target: Target | None
+    trading: Trading
+    target: CubeReader | None
     writer: ResultsWriter
     origin: int
-    rebalance: int
 
 
 @dataclass(frozen=True)
 class DayBlock:
-    """One task's days. The first is a day of rebalancing, so that nothing is needed from another task."""
+    """One task's days. The first is a day of rebalancing."""
 
     rows: range
-    eligible: Bools  # (days, assets)
-    fingerprints: tuple[str | None, ...]  # None where the day is stored already
+    eligible: Bools  # (rows, assets)
+    due: Bools  # (rows, models, exposures): what is not stored
+    inputs: tuple[Mapping[str, Any] | None, ...]  # for each day's record; None where the day is in place
     cached_days: int
 
+    def forecaster(self, context: BacktestContext) -> Forecaster:
+        days = range(context.origin + self.rows.start, context.origin + self.rows.stop)
+        return Forecaster(context.study, days, self.eligible, self.cached_days)
 
-def walk_forward(course: BacktestContext, leg: DayBlock) -> None:
-    study, cube, writer = course.study, course.study.cube, course.writer
-    leg = _remainder(course, leg)
-    if not leg.rows:
-        return
-    columns = np.flatnonzero(leg.eligible.any(axis=0))
-    forecaster = Forecaster(study, course.origin + leg.rows[0], columns, leg.cached_days)
-    books = np.empty((len(study.entries), len(writer.exposures), len(cube.assets)))
-    equal = np.empty(len(cube.assets))
 
-    for row, eligible, fingerprint in zip(leg.rows, leg.eligible, leg.fingerprints, strict=True):
-        index, assets = course.origin + row, np.flatnonzero(eligible)
-        if row % course.rebalance == 0:
-            books[...] = equal[...] = np.nan
-        if np.isnan(equal).any() and len(assets):
-            equal = eligible / len(assets)
-        day = cube.read_day(index)
-        card = Scorecard(course.target.read(row) if course.target else day, assets, *books.shape[:2])
-        extras = {EQUAL_WEIGHTS: equal, "equal_weight_risk": card.risk(equal)}
+class Strategy(Protocol):
+    """Where a block's forecasts and weights come from."""
 
-        for number, entry in enumerate(study.entries):
-            try:
-                prediction = forecaster.predict(entry, assets)
-                fallbacks = _trade(books[number], prediction, assets, course) if np.isnan(books[number]).any() else 0
-                card.score(number, prediction, books[number], fallbacks)
-            except DAY_FAILURES as error:
-                card.fail(number, str(error))
-                continue
-            fit = prediction.raw.fit
-            if index == len(cube.days) - 1 and isinstance(fit, SvPoetFit) and DIAGNOSTICS not in extras:
-                extras[DIAGNOSTICS] = describe(
-                    entry.label, str(cube.days[index]), fit, forecaster.history(entry, assets)
-                )
-            del prediction, fit  # Their matrices would otherwise be held while the next model builds its own.
+    def decide(self, row: int, model: int, which: Ints, diagnose: bool) -> tuple[Prediction, Position | None]:
+        """A model's forecast, and its position at the exposures `which`. There is none if the model failed."""
+
+    def close_day(self, row: int, weights: Floats, returns: Floats) -> None:
+        """`weights` (model, exposure, rule, asset) were held, whether decided now or in an earlier run."""
+
+
+class ToTarget:
+    """Forecasts and trades in one go. That needs nothing from before the block, unless trades depend on the path."""
+
+    def __init__(self, study: Study, trading: Trading, origin: int, forecaster: Forecaster) -> None:
+        self._study, self._origin, self._forecaster = study, origin, forecaster
+        self._books = [Book(trading, len(study.cube.assets)) for _ in study.models]
+
+    def decide(self, row: int, model: int, which: Ints, diagnose: bool) -> tuple[Prediction, Position | None]:
+        day = self._origin + row
+        prediction = self._forecaster.predict(self._study.models[model], day, diagnose=diagnose)
+        if prediction.covariance is None:
+            return prediction, None
+        try:
+            return prediction, self._books[model].trade(row, which, prediction.covariance, self._forecaster.assets(day))
+        except DAY_FAILURES as error:
+            return Prediction.failed(error), None
+
+    def close_day(self, row: int, weights: Floats, returns: Floats) -> None:
+        for book, held in zip(self._books, weights, strict=True):
+            book.hold(row, np.arange(len(held)), held)
+            book.drift(returns)
+
+
+def walk_forward(context: BacktestContext, block: DayBlock, strategy: Strategy | None = None) -> None:
+    """A task: compute what is due of each day of the block, and write the day."""
+    study, writer, every = context.study, context.writer, context.trading.every
+    forecaster = block.forecaster(context)
+    strategy = strategy or ToTarget(study, context.trading, context.origin, forecaster)
+    returns = lru_cache(study.horizon)(partial(holding_returns, study.cube))
+    scored_on = lru_cache(study.horizon)(
+        lambda day: model_day(context.target, day - context.origin) if context.target else forecaster.read_day(day)
+    )
+    equal = np.full(len(study.cube.assets), np.nan)
+
+    for row, eligible, due, inputs in zip(block.rows, block.eligible, block.due, block.inputs, strict=True):
+        day, assets = context.origin + row, np.flatnonzero(eligible)
+        if row % every == 0 or np.isnan(equal).any():
+            equal = eligible / (len(assets) or np.nan)
+        # A day in place was stored by an earlier run, or by a worker that was lost in the middle of this block.
+        results, in_place = writer.read_day(row)
+        if not in_place:
+            assert inputs is not None
+            horizon = range(day, min(day + study.horizon, len(study.cube.days)))
+            card = Scorecard(study, [*map(scored_on, horizon)], np.array([*map(returns, horizon)]), assets, results)
+            for model in np.flatnonzero(due.any(axis=1)).tolist():
+                which = np.flatnonzero(due[model])
+                diagnose = day == len(study.cube.days) - 1 and DIAGNOSTICS not in results
+                prediction, position = strategy.decide(row, model, which, diagnose)
+                if due[model].all() or prediction.status == "failed":
+                    card.score_forecast(model, prediction)
+                if prediction.covariance is not None and position is not None:
+                    card.score_position(model, which, prediction.covariance, position)
+                del prediction  # Its matrices would otherwise be held while the next model builds its own.
+            if not all(results["status"]):
+                raise StoreError(f"Day {study.cube.days[day]} was lost from the results. Run the same command again.")
+            results |= {EQUAL_WEIGHTS: equal, "equal_weight_risk": card.risk(equal)}
             raise_if_cancelled()
-
-        if fingerprint is not None:
-            raise_if_cancelled()
-            writer.write_day(row, fingerprint, card.weights, card.record() | extras)
-            advance(figures={entry.label: card.figures(number) for number, entry in enumerate(study.entries)})
-        if (row + 1) % course.rebalance:
-            returns = holding_returns(cube, index)
-            books, equal = drift(books, returns), drift(equal, returns)
-        forecaster.close_day(model_day(cube, index))
-
-
-def _remainder(course: BacktestContext, leg: DayBlock) -> DayBlock:
-    """The leg without the days that a lost worker had already written."""
-    days, written = course.writer.days, 0
-    for record, wanted in zip(days.records(leg.rows), leg.fingerprints, strict=True):
-        if wanted and (not record or record.facts["fingerprint"] != wanted or days.fault(record, ["weights"])):
-            written -= written % course.rebalance
-            break
-        written += 1
-    advance(sum(wanted is not None for wanted in leg.fingerprints[:written]))
-    return DayBlock(leg.rows[written:], leg.eligible[written:], leg.fingerprints[written:], leg.cached_days)
-
-
-def _trade(book: Floats, prediction: Prediction, assets: Ints, course: BacktestContext) -> int:
-    """Replace the (exposure, asset) book by the day's optimal portfolios. Returns how many cvxpy had to solve."""
-    frontier = solve_frontier(prediction.safe, course.writer.exposures, course.study.limits_for(assets))
-    book[...] = 0
-    book[:, assets] = frontier.weights
-    return frontier.fallbacks
+            writer.write_day(row, inputs, results)
+            advance(figures={spec.label: card.figures(model) for model, spec in enumerate(study.models)})
+        elif inputs is not None:
+            advance()
+        if (row + 1) % every:
+            strategy.close_day(row, results["weights"], returns(day))
+            equal = drift(equal, returns(day))

@@ -23,7 +23,7 @@ Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace an output 
 _COMPUTE = "compute:Compute"
 _DEMO = {
     "simulate": {"assets": 100, "days": 252, "bars": 390},
-    "backtest": {"origins": [146, 168, 188]},
+    "backtest": {"period": "close-to-close", "origins": [146, 168, 188]},
 }
 
 
@@ -75,19 +75,31 @@ def _backtest(
 @_command("forecast", "backtest:ForecastSettings", _COMPUTE)
 def _forecast(
     cube: Cube,
-    out: Annotated[str, _folder("weights.csv, covariance.csv and forecast.json")],
+    out: Annotated[str, _folder("the weights, the trades, the covariance and its factor form")],
     overwrite: Overwrite = False,
     **flags: Any,
 ) -> None:
-    """Forecast the covariance and the minimum-variance weights of the trading day after the cube's last."""
+    """Forecast the covariance and the minimum-variance weights of the days after the cube's last."""
     result = sv.forecast(cube, out, overwrite=overwrite, **flags)
     weights = result["weights"].to_series()
     held = weights[weights != 0]
-    print(f"{result.attrs['settings']['model']} for {result.attrs['day']} holds {len(held)} of {len(weights)} assets.")
-    print(f"Predicted open-to-close risk: {result.attrs['predicted_risk']:.2%} a year. The largest positions:")
+    facts = result.attrs
+    days = facts["day"] if facts["horizon"] == 1 else f"the {facts['horizon']} days from {facts['day']}"
+    print(f"{facts['settings']['model']} for {days} holds {len(held)} of {len(weights)} assets.")
+    print(f"Predicted {facts['period']} risk: {facts['predicted_risk']:.2%} a year.")
+    if facts["period"] == "open-to-close":
+        print("That leaves out the night. For the risk of holding it, add --period close-to-close.")
+    else:
+        print(f"It is calibrated on {facts['calibration_days']} days, from a raw {facts['raw_predicted_risk']:.2%}.")
+        print(
+            f"At 99%: value at risk {facts['value_at_risk']:.2%}, expected shortfall {facts['expected_shortfall']:.2%}."
+        )
+    if "trades" in facts:
+        print(f"{len(facts['trades'])} trades from the holdings turn over {facts['turnover']:.2%} of the book.")
+    print("The largest positions:")
     for asset in held.abs().nlargest(10).index:
         print(f"  {held[asset]:8.2%}  {asset}")
-    print(f"Weights and covariance: {out}")
+    print(f"Files: {out}")
 
 
 @_command("run", _COMPUTE)

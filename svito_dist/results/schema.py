@@ -1,5 +1,6 @@
 """Every variable of a backtest's results, declared once."""
 
+from dataclasses import replace
 from math import nan
 
 from svito_dist.storage.layout import Variable
@@ -7,6 +8,10 @@ from svito_dist.storage.store import Kind
 
 FOLDER = "results.zarr"
 METRICS = ("spectral", "frobenius", "max", "qlike")
+#: The metric that close to close adds.
+LOG_LIKELIHOOD = "log_likelihood"
+#: These two are in a day's record alone.
+EQUAL_WEIGHTS, DIAGNOSTICS = "equal_weights", "diagnostics"
 
 _PORTFOLIO = ("model", "day", "exposure")
 _FORECAST = ("model", "day")
@@ -15,6 +20,7 @@ _COORDINATES = [
     Variable("model", ("model",), "str", "forecasting model", ""),
     Variable("day", ("day",), "int64", "the day forecast"),
     Variable("exposure", ("exposure",), "float64", "limit on the sum of absolute weights", nan),
+    Variable("trading", ("trading",), "str", "trade rate or budget of turnover", ""),
     Variable("asset", ("asset",), "str", "asset", ""),
     Variable("metric", ("metric",), "str", "loss function", ""),
 ]
@@ -43,6 +49,11 @@ _ACROSS_DAYS = [
     Variable("turnover", _PORTFOLIO, "float64", "sum of absolute trades", nan),
     Variable("cost", _PORTFOLIO, "float64", "trading cost, as a share of wealth", nan),
     Variable("portfolio_return", _PORTFOLIO, "float64", "simple close-to-close return, net of cost", nan),
+    Variable("guessed_weight", _PORTFOLIO, "float64", "weight in assets whose return rests on a guess", nan),
+    Variable("limits_first", _PORTFOLIO, "bool", "a limit or a leaving asset forced more trading than the rule", False),
+    Variable("raw_predicted_risk", _PORTFOLIO, "float64", "annualised volatility before calibration", nan),
+    Variable("value_at_risk", _PORTFOLIO, "float64", "loss over the horizon that is passed once in 100", nan),
+    Variable("expected_shortfall", _PORTFOLIO, "float64", "mean loss beyond the value at risk", nan),
     Variable("equal_weight_turnover", ("day",), "float64", "turnover of equal weights", nan),
     Variable("equal_weight_cost", ("day",), "float64", "trading cost of equal weights", nan),
     Variable("equal_weight_return", ("day",), "float64", "net close-to-close return of equal weights", nan),
@@ -59,3 +70,14 @@ RESULTS = Kind(
     "`svito backtest`",
     {variable.name: variable for variable in [*_COORDINATES, WEIGHTS, *RECORDED, *_ACROSS_DAYS]},
 )
+
+
+def results_kind(trading: bool) -> Kind:
+    """With several trade rates or budgets, the dimension `trading` follows `exposure` in every portfolio's variable."""
+
+    def widened(variable: Variable) -> Variable:
+        if not trading or variable.dims[:3] != _PORTFOLIO:
+            return variable
+        return replace(variable, dims=(*_PORTFOLIO, "trading", *variable.dims[3:]))
+
+    return replace(RESULTS, variables={name: widened(variable) for name, variable in RESULTS.variables.items()})

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from svito_dist.arrays import Floats
-from svito_dist.results.schema import FOLDER, RESULTS
+from svito_dist.results.schema import FOLDER, RESULTS, results_kind
 from svito_dist.storage.days import Days
 from svito_dist.storage.lazy import lazy_dataset
 from svito_dist.storage.location import Location
@@ -25,6 +25,7 @@ def open_results(path: str | os.PathLike[str] | Location) -> xr.Dataset:
     is_store = location.name == FOLDER or (location / METADATA).exists()
     store = Store(location if is_store and not (location / FOLDER).exists() else location / FOLDER, RESULTS)
     attrs, manifest = store.open()
+    store = Store(store.location, results_kind("trading" in manifest.layout.sizes))
     return lazy_dataset(store, manifest, attrs, partial(_read_days, store, manifest))
 
 

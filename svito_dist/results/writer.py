@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -9,14 +10,57 @@ import numpy as np
 
 from svito_dist.arrays import Dates, Floats
 from svito_dist.errors import StoreError
-from svito_dist.results.schema import FOLDER, METRICS, RECORDED, RESULTS
-from svito_dist.storage.days import Days, Record
+from svito_dist.results.schema import (
+    DIAGNOSTICS,
+    EQUAL_WEIGHTS,
+    FOLDER,
+    METRICS,
+    RECORDED,
+    RESULTS,
+    WEIGHTS,
+    results_kind,
+)
+from svito_dist.storage.days import DamagedDayError, Days, Record
 from svito_dist.storage.layout import Layout
 from svito_dist.storage.location import Location
-from svito_dist.storage.packing import Arrays
-from svito_dist.storage.store import Manifest, Store
+from svito_dist.storage.packing import Arrays, ChecksumError, pack, unpack
+from svito_dist.storage.store import PARCELS, SCRATCH, Manifest, Store
 
 _REPORT_FILES = ("summary.csv", "report.html")
+_BY_MODEL = [WEIGHTS, RESULTS.variables["limits_first"], *(each for each in RECORDED if each.dims[0] == "model")]
+
+#: A day's slice of each variable. A portfolio's are (model, exposure, rule, ...), even if there is one rule.
+DayResults = dict[str, np.ndarray]
+
+
+@dataclass(frozen=True)
+class Axes:
+    """The labels of the dimensions that are neither days nor assets."""
+
+    models: tuple[str, ...]
+    exposures: tuple[float, ...]
+    rules: tuple[str, ...] = ("rate 1",)
+    metrics: tuple[str, ...] = METRICS
+
+    @property
+    def labels(self) -> dict[str, tuple[Any, ...]]:
+        trading = {"trading": self.rules} if len(self.rules) > 1 else {}
+        return {"model": self.models, "exposure": self.exposures, **trading, "metric": self.metrics}
+
+    @property
+    def sizes(self) -> dict[str, int]:
+        return {dim: len(labels) for dim, labels in self.labels.items()}
+
+    def blank(self, n_assets: int) -> DayResults:
+        """A day of which nothing is known."""
+        sizes = self.sizes | {"asset": n_assets}
+        day: DayResults = {}
+        for variable in [*_BY_MODEL, *RECORDED]:
+            shape = [sizes[dim] for dim in variable.day_dims]
+            shape[2:2] = [len(self.rules)] * ("exposure" in variable.dims)
+            fill = np.nan if variable is WEIGHTS else variable.fill
+            day[variable.name] = np.full(shape, fill, object if variable.dtype == "str" else variable.dtype)
+        return day
 
 
 @dataclass(frozen=True)
@@ -24,9 +68,7 @@ class ResultsWriter:
     """Small and picklable. The caller holds `locked(directory)` from `prepare` to `finish`."""
 
     days: Days
-    models: tuple[str, ...]
-    exposures: tuple[float, ...]
-    attrs: Mapping[str, Any]
+    axes: Axes
 
     @classmethod
     def prepare(
@@ -34,10 +76,8 @@ class ResultsWriter:
         directory: str | os.PathLike[str] | Location,
         *,
         identity: Mapping[str, Any],
-        attrs: Mapping[str, Any],
-        models: Sequence[str],
+        axes: Axes,
         days: Dates,
-        exposures: Sequence[float],
         assets: Sequence[str],
         overwrite: bool = False,
     ) -> Self:
@@ -45,77 +85,126 @@ class ResultsWriter:
 
         Days and assets may be appended. A stored day whose place or assets have moved counts as not done.
         """
-        folder, levels = Location.of(directory), tuple(map(float, exposures))
-        store = Store(folder / FOLDER, RESULTS)
+        folder = Location.of(directory)
+        store = Store(folder / FOLDER, results_kind("trading" in axes.sizes))
         reports = [folder / name for name in _REPORT_FILES if (folder / name).exists()]
         if reports and not overwrite and not store.location.exists():
             raise StoreError(
                 f"{reports[0]} belongs to something else, and would be replaced. "
                 "Choose another output, or pass --overwrite."
             )
-        store.claim({**identity, "models": list(models), "exposures": levels}, overwrite=overwrite)
+        store.claim({**identity, "models": axes.models, "exposures": axes.exposures}, overwrite=overwrite)
 
         manifest = store.manifest()
-        sizes = {"model": len(models), "exposure": len(levels), "metric": len(METRICS)}
-        stored = Days(store, Layout.plan(days, assets, sizes, manifest.layout if manifest else None))
+        stored = Days(store, Layout.plan(days, assets, axes.sizes, manifest.layout if manifest else None))
         store.begin()
         for report in reports:  # It would describe results that are gone.
             report.withdraw()
         stored.keep_only([record.index for record in stored.records() if record])
         store.save(Manifest(stored.layout))
-        return cls(stored, tuple(models), levels, attrs)
+        return cls(stored, axes)
 
     @property
-    def location(self) -> Location:
-        return self.days.store.location
+    def scratch(self) -> Location:
+        return self.days.store.location / SCRATCH
 
-    def done(self) -> dict[int, str]:
-        """The fingerprint of each day that is written and intact, by index. Reads all weights."""
-        intact = (record for record in self.days.records() if record and not self.days.fault(record, ["weights"]))
-        return {record.index: record.facts["fingerprint"] for record in intact}
+    def write_day(self, index: int, facts: Mapping[str, Any], day: Arrays) -> None:
+        """`facts` holds the day's `fingerprint`. All arrays but the weights go into the day's record."""
+        variables, layout = self.days.store.kind.variables, self.days.layout
+        small = {
+            name: np.reshape(array, layout.shape(variables[name].day_dims)) if name in variables else array
+            for name, array in day.items()
+        }
+        weights = small.pop("weights")
+        self.days.write(int(index), {"weights": weights}, {**facts, "failures": bool(np.isnan(weights).any())}, small)
 
-    def write_day(self, index: int, fingerprint: str, weights: Floats, small: Arrays) -> None:
-        """`weights` is (model, exposure, asset). `small` holds the day's slice of each variable in schema.RECORDED.
+    def read_day(self, index: int) -> tuple[DayResults, bool]:
+        """The day and True if it is in place. Otherwise what was set aside of it, which may be nothing, and False."""
+        if record := next(self.days.records([index])):
+            with suppress(DamagedDayError):
+                return self._read(record), True
+        assets = self.days.layout.assets
+        day = self.axes.blank(len(assets))
+        if not (parcel := read_parcel(self.days.store, self.days.layout.days[index])):
+            return day, False
+        header, stored = parcel
+        places = {asset: place for place, asset in enumerate(assets)}
+        weights = np.zeros((*stored["weights"].shape[:-1], len(assets)))
+        weights[..., [places[asset] for asset in header["assets"]]] = stored["weights"]
+        weights[stored.pop("failed")] = np.nan
+        stored["weights"] = weights
+        models, exposures = (
+            [labels.index(label) for label in header[key]]
+            for key, labels in (("models", self.axes.models), ("exposures", self.axes.exposures))
+        )
+        for variable in _BY_MODEL:
+            place = np.ix_(models, exposures) if "exposure" in variable.dims else models
+            day[variable.name][place] = stored.pop(variable.name)
+        return day | {name: np.array(array) for name, array in stored.items()}, False
 
-        Other arrays in `small` stay in the record alone, for `read_small`.
-        """
-        for variable in RECORDED:
-            shape = self.days.layout.shape(variable.day_dims)
-            if variable.name in small and np.shape(small[variable.name]) != shape:
-                raise ValueError(f"{variable.name} has shape {np.shape(small[variable.name])}, not {shape}.")
-        facts = {"fingerprint": fingerprint, "failures": bool(np.isnan(weights).any())}
-        self.days.write(int(index), {"weights": weights}, facts, small)
+    def required_day(self, index: int) -> DayResults:
+        return self._read(next(self.days.required_records([index])))
 
-    def read_weights(self, index: int) -> Floats:
-        """(model, exposure, asset) at the current width."""
-        return self._weights(next(self.days.required_records([index])))
-
-    def read_small(self, index: int) -> Arrays:
-        """The small arrays of a day, as they were written."""
-        return next(self.days.required_records([index])).small
+    def set_aside(self, record: Record, models: Sequence[str], facts: Mapping[str, Any]) -> None:
+        """Keep the part of a day that belongs to `models`, by label, so that it outlives a change of any axis."""
+        day = self._read(record)
+        for variable in _BY_MODEL:
+            day[variable.name] = day[variable.name][[self.axes.models.index(model) for model in models]]
+        if len(models) < len(self.axes.models):
+            day.pop(DIAGNOSTICS, None)
+        day.pop(EQUAL_WEIGHTS, None)
+        day["failed"] = np.isnan(day["weights"]).any(axis=-1)
+        held = np.flatnonzero(np.nan_to_num(day["weights"]).any(axis=(0, 1, 2)))
+        day["weights"] = day["weights"][..., held]
+        assets = [self.days.layout.assets[place] for place in held]
+        header = {"facts": facts, "models": list(models), "exposures": self.axes.exposures, "assets": assets}
+        (self.days.store.location / PARCELS / self.days.layout.days[record.index]).write_bytes(pack(header, day))
 
     def finish(self, extra: Arrays, attrs: Mapping[str, Any]) -> None:
-        """Assemble the recorded variables, add the `extra` ones that span days, and mark the results complete."""
-        if unknown := extra.keys() - RESULTS.variables.keys():
+        """Assemble the recorded variables, add or replace the `extra` ones, and mark the results complete.
+
+        Each of `extra` has the days first.
+        """
+        store, layout = self.days.store, self.days.layout
+        if unknown := extra.keys() - store.kind.variables.keys():
             raise ValueError(f"Not in the schema: {sorted(unknown)}.")
-        layout = self.days.layout
         slices: dict[str, list[Any]] = {variable.name: [] for variable in RECORDED}
-        fingerprints = []
+        fingerprints, blank = [], self.axes.blank(0)
         for record in self.days.required_records(range(len(layout.days))):
             if record.facts["failures"] and record.width < len(layout.assets):
                 self.days.write(record.index, {"weights": self._weights(record)}, record.facts, record.small)
             fingerprints.append(record.facts["fingerprint"])
-            for variable in RECORDED:
-                absent = np.full(layout.shape(variable.day_dims), variable.fill)
-                slices[variable.name].append(np.array(record.small.get(variable.name, absent)))
+            for name, values in slices.items():
+                values.append(np.array(record.small.get(name, blank[name])).reshape(blank[name].shape))
 
-        whole = {variable.name: np.stack(slices[variable.name], variable.dims.index("day")) for variable in RECORDED}
-        labels = {"model": self.models, "exposure": self.exposures, "metric": METRICS}
-        manifest = Manifest(layout, {"fingerprints": fingerprints})
-        self.days.store.finish(manifest, ["weights"], {**whole, **extra, **labels}, {**self.attrs, **attrs})
+        whole: dict[str, Any] = dict(self.axes.labels)
+        for name, by_day in {**slices, **extra}.items():
+            variable = store.kind.variables[name]
+            values = np.reshape(by_day, layout.shape(("day", *variable.day_dims)))
+            whole[name] = np.moveaxis(values, 0, variable.dims.index("day"))
+        for folder in (PARCELS, SCRATCH):
+            (store.location / folder).remove()
+        store.finish(Manifest(layout, {"fingerprints": fingerprints}), ["weights"], whole, attrs)
+
+    def _read(self, record: Record) -> DayResults:
+        width = len(self.days.layout.assets)
+        day = self.axes.blank(width)
+        for name, array in {**record.small, "weights": self._weights(record)}.items():
+            day[name] = np.reshape(array, day[name].shape) if name in day else array
+        if EQUAL_WEIGHTS in day:
+            day[EQUAL_WEIGHTS] = np.pad(day[EQUAL_WEIGHTS], (0, width - len(day[EQUAL_WEIGHTS])))
+        return day
 
     def _weights(self, record: Record) -> Floats:
         weights = self.days.read(record, ["weights"])["weights"]
         # A failed portfolio is unknown in the assets that were added later too, as it is in a run from scratch.
         weights[np.isnan(weights[..., : record.width]).all(axis=-1)] = np.nan
         return weights
+
+
+def read_parcel(store: Store, date: str) -> tuple[dict[str, Any], dict[str, np.ndarray]] | None:
+    """What `set_aside` kept of a day."""
+    try:
+        return unpack(*store.location.read_many([f"{PARCELS}/{date}"]))
+    except ChecksumError:
+        return None

@@ -30,7 +30,9 @@ def lazy_dataset(store: Store, manifest: Manifest, attrs: Mapping[str, Any], rea
             arrays[name] = _lazy_array(variable, manifest.layout.shape(variable.dims), source, token)
         if name in arrays:
             variables[name] = xr.Variable(variable.dims, arrays[name], {"long_name": variable.meaning})
-    return xr.Dataset(variables, attrs=dict(attrs))
+    dataset = xr.Dataset(variables, attrs=dict(attrs))
+    dataset.encoding["source"] = str(store.location)
+    return dataset
 
 
 class _Source:

@@ -71,7 +71,7 @@ class Store:
         A setting that either identity lacks has its value in `defaults`.
         """
         self.check_writable()
-        stored = self._identity()
+        stored = self.identity()
         changes = [] if stored is None else differences(stored, identity, defaults)
         if changes and not overwrite:
             raise refusal(self.location, changes)
@@ -81,7 +81,7 @@ class Store:
 
     def clear(self, identity: Identity | None) -> None:
         """Remove all that the store holds. Its scratch folder, and what users left beside its arrays, stay."""
-        if self._identity() is not None:
+        if self.identity() is not None:
             # First a file that holds nothing, so that a user who may not delete is refused while the store is whole.
             (self.location / PRIVATE / METADATA).remove()
         # Without an identity, a store whose clearing was interrupted is cleared again by the next run.
@@ -93,9 +93,12 @@ class Store:
             (self.location / name).remove()
         self._write_attrs({}, identity, complete=False)
 
-    def begin(self) -> None:
-        """Mark the store unfinished, and hide its arrays from readers that do not know the mark."""
-        self._write_attrs({}, self._identity(), complete=False)
+    def begin(self, identity: Identity | None = None) -> None:
+        """Mark the store unfinished, and hide its arrays from readers that do not know the mark.
+
+        The caller who gives another `identity` has made sure that the stored days hold under it.
+        """
+        self._write_attrs({}, identity or self.identity(), complete=False)
         for name in set(self.location.list()) & set(self.kind.variables):
             (self.location / name / METADATA).withdraw(metadata.group_metadata({}))
 
@@ -129,7 +132,7 @@ class Store:
         stored = dict(zip(files, self.location.read_many(list(files)), strict=True))
         self.location.write_many({key: content for key, content in files.items() if stored[key] != content})
         self.save(Manifest(layout, manifest.facts, {key: _checksum(content) for key, content in files.items()}))
-        self._write_attrs(attrs, self._identity(), complete=True)
+        self._write_attrs(attrs, self.identity(), complete=True)
 
     def open(self) -> tuple[dict[str, Any], Manifest]:
         """The attributes and manifest of a finished store. Refuses anything else."""
@@ -184,7 +187,7 @@ class Store:
             return None
         return attrs if isinstance(attrs, dict) and {"svito_store", "format_version"} <= attrs.keys() else None
 
-    def _identity(self) -> Identity | None:
+    def identity(self) -> Identity | None:
         return (self._attrs() or {}).get("made_from")
 
     def _write_attrs(self, attrs: Mapping[str, Any], identity: Identity | None, *, complete: bool) -> None:

@@ -6,6 +6,7 @@ import pytest
 
 import svito_dist as sv
 from svito_dist.cli.main import full_command
+from svito_dist.config.backtest import BacktestSettings, ForecastSettings
 from svito_dist.config.compute import Compute
 from svito_dist.config.cube import CubeSettings
 from svito_dist.config.importing import ImportSettings
@@ -15,6 +16,8 @@ FUNCTIONS = [
     ("build_cube", "cube", CubeSettings),
     ("import_matrices", "import", ImportSettings),
     ("simulate", "simulate", SimulateSettings),
+    ("backtest", "backtest", BacktestSettings),
+    ("forecast", "forecast", ForecastSettings),
 ]
 
 

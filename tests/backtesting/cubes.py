@@ -7,6 +7,7 @@ import numpy as np
 from svito_dist.config.backtest import BacktestSettings
 from svito_dist.config.compute import Compute
 from svito_dist.cube.day import CubeDay
+from svito_dist.cube.reader import CubeReader
 from svito_dist.cube.writer import CubeWriter
 from svito_dist.pipelines.backtest.plan import Plan
 from svito_dist.pipelines.backtest.run import run_backtest
@@ -33,7 +34,7 @@ def write_cube(path, days, sectors=None, gaps=None, identity=None):
 
 
 def run(cube, out, overwrite=False, **settings):
-    plan = Plan.of(cube, BacktestSettings.parse({"origins": 30, "exposures": "1,1.6", **settings}))
+    plan = Plan.of(CubeReader.open(cube), BacktestSettings.parse({"origins": 30, "exposures": "1,1.6", **settings}))
     run_backtest(plan, Location.of(out), Compute(), overwrite)
     return open_results(out).compute(scheduler="synchronous")
 

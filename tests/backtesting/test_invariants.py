@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from svito_dist.engine.cluster.executor import DaskExecutor
+from svito_dist.engine.executor import InProcessExecutor
 from svito_dist.models.registry import MODELS
 from svito_dist.pipelines.backtest import sizing
 from tests.backtesting.cubes import assert_same, churn, run, write_cube
 from tests.models.market import random_days
 
-pytestmark = pytest.mark.usefixtures("client")
+pytestmark = pytest.mark.usefixtures("in_process")
 
 DAYS = random_days(42, 14, traded=churn(42, 14))
 SECTORS = ["a", "b"] * 7
@@ -24,7 +24,7 @@ def cube(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def baseline(cube, client, tmp_path_factory):
+def baseline(cube, in_process, tmp_path_factory):
     results = run(cube, tmp_path_factory.mktemp("baseline"), models=EVERY_MODEL)
     assert np.isfinite(results["weights"]).all()
     return results
@@ -46,7 +46,7 @@ def test_changing_everything_from_a_day_on_changes_no_weight_through_that_day(ba
 
 @pytest.mark.parametrize(("slots", "cached"), [(1, 1), (12, 3)])
 def test_tasks_and_cache_do_not_matter(cube, baseline, tmp_path, monkeypatch, slots, cached):
-    monkeypatch.setattr(DaskExecutor, "slots", slots)
+    monkeypatch.setattr(InProcessExecutor, "slots", slots)
     monkeypatch.setattr(sizing, "_SHORTEST_RUN", 1)
     monkeypatch.setattr(sizing, "cached_days", lambda *_: cached)
     assert_same(run(cube, tmp_path, models=EVERY_MODEL), baseline, 1e-6)

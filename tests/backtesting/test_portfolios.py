@@ -7,7 +7,7 @@ import svito_dist as sv
 from tests.backtesting.cubes import DATES, run, write_cube
 from tests.models.market import dense, random_days
 
-pytestmark = pytest.mark.usefixtures("client")
+pytestmark = pytest.mark.usefixtures("in_process")
 
 
 def test_rebalancing_drift_turnover_and_costs_match_a_ledger_in_money(tmp_path):

@@ -9,7 +9,7 @@ import svito_dist as sv
 from tests.backtesting.cubes import assert_same, run, write_cube
 from tests.models.market import random_days
 
-pytestmark = pytest.mark.usefixtures("client")
+pytestmark = pytest.mark.usefixtures("in_process")
 
 OPTIONS = {"models": "sv-poet,blend", "window": 12, "origins": 14, "cost": 0.001}
 
@@ -55,7 +55,7 @@ def test_a_corrected_day_redoes_only_the_days_whose_window_holds_it(tmp_path, ca
     days[17] = replace(days[17], root=2 * days[17].root)
     corrected = run(write_cube(cube, days), out, **OPTIONS)
     assert rewritten(out, before) == [day - 14 for day in range(17, 30)]
-    assert "13 stored days are replaced" in caplog.text
+    assert "Recomputing 13 days (from 2024-01-24 to 2024-02-09) whose input has changed" in caplog.text
     assert_same(corrected, run(cube, tmp_path / "fresh", **OPTIONS))
 
 

@@ -11,7 +11,7 @@ from svito_dist.models.registry import MODELS
 from tests.backtesting.cubes import DATES, assert_same, churn, run, write_cube
 from tests.models.market import random_days
 
-pytestmark = pytest.mark.usefixtures("client")
+pytestmark = pytest.mark.usefixtures("in_process")
 
 
 def without_last_asset(days):

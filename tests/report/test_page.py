@@ -10,7 +10,7 @@ from svito_dist.cli.commands import COMMANDS
 from svito_dist.errors import StoreError
 from svito_dist.report.page import render_report, write_report
 from svito_dist.results.schema import RECORDED
-from svito_dist.results.writer import ResultsWriter
+from svito_dist.results.writer import Axes, ResultsWriter
 from svito_dist.scoring.summary import summarize
 from tests.report.browser import PageText, open_page
 from tests.scoring.synthetic import close_to_close, fail, make_results, with_trading
@@ -25,16 +25,17 @@ def text_of(results):
 
 
 def store(results, directory):
-    labels = {f"{name}s": results[name].values for name in ("model", "exposure", "asset")}
+    axes = Axes(tuple(results["model"].values), tuple(results["exposure"].values))
     days = results["day"].values.astype("datetime64[D]")
     attrs = {name: value for name, value in results.attrs.items() if not name.endswith("version")}
-    writer = ResultsWriter.prepare(directory, identity={}, attrs=attrs, days=days, **labels)
+    writer = ResultsWriter.prepare(directory, identity={}, axes=axes, days=days, assets=results["asset"].values)
     recorded = [variable.name for variable in RECORDED]
     for index in range(len(days)):
         day = results.isel(day=index)
         small = {name: np.array(day[name].values.tolist()) for name in recorded}
-        writer.write_day(index, "", day["weights"].values.copy(), small)
-    writer.finish({name: array.values for name, array in results.drop_vars([*recorded, "weights"]).items()}, {})
+        writer.write_day(index, {"fingerprint": ""}, {"weights": day["weights"].values.copy(), **small})
+    others = results.drop_vars([*recorded, "weights"]).transpose("day", ...)
+    writer.finish({name: array.values for name, array in others.items()}, attrs)
 
 
 def named_with_markup():

@@ -6,7 +6,7 @@ import xarray as xr
 
 from svito_dist.errors import StoreError
 from svito_dist.results.view import open_results
-from svito_dist.results.writer import ResultsWriter
+from svito_dist.results.writer import Axes, ResultsWriter
 from tests.cube.samples import DATES, names
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -14,10 +14,10 @@ pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
 def run(directory, dates, assets, **options):
     """Write what is not done, holding the first two assets. The second model fails. Returns the dates computed."""
-    given = {"identity": {"window": 5}, "attrs": {"cube": "c"}, "models": ["a", "b"], "exposures": [1, np.inf]}
+    given = {"identity": {"window": 5}, "axes": Axes(("a", "b"), (1, np.inf))}
     writer = ResultsWriter.prepare(directory, days=dates, assets=assets, **given | options)
-    writer, done = pickle.loads(pickle.dumps(writer)), writer.done()
-    pending = [(index, date) for index, date in enumerate(dates) if done.get(index) != str(date)]
+    writer = pickle.loads(pickle.dumps(writer))
+    pending = [(index, date) for index, date in enumerate(dates) if not writer.read_day(index)[1]]
     for index, date in pending:
         weights, number = np.zeros((2, 2, len(assets))), date.astype(int)
         weights[0, :, :2], weights[1] = [number, 1 - number], np.nan
@@ -27,8 +27,8 @@ def run(directory, dates, assets, **options):
             "reason": np.array(["", f"σ of {'x' * (number % 3)}"]),
             "universe_size": 2,
         }
-        writer.write_day(index, str(date), weights, small)
-    writer.finish({"universe": np.ones((len(dates), len(assets)))}, {"beta": np.array([0.5, np.nan])})
+        writer.write_day(index, {"fingerprint": str(date)}, {"weights": weights, **small})
+    writer.finish({"universe": np.ones((len(dates), len(assets)))}, {"cube": "c", "beta": np.array([0.5, np.nan])})
     return [date for _, date in pending]
 
 
@@ -69,7 +69,9 @@ def test_a_missing_chunk_on_s3_is_named_and_computed_again(s3_bucket):
     assert run(s3_bucket / "study", DATES[:2], names(2)) == [DATES[1]]
 
 
-@pytest.mark.parametrize("change", [{"identity": {"window": 6}}, {"models": ["b", "a"]}, {"exposures": [1, 2]}])
+@pytest.mark.parametrize(
+    "change", [{"identity": {"window": 6}}, {"axes": Axes(("b", "a"), (1, np.inf))}, {"axes": Axes(("a", "b"), (1, 2))}]
+)
 def test_other_settings_need_overwrite_which_withdraws_the_report(tmp_path, change):
     run(tmp_path, DATES[:1], names(2))
     (tmp_path / "report.html").touch()

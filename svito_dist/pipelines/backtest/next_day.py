@@ -1,30 +1,37 @@
-"""The forecast and portfolio for the day after a cube's last."""
+"""The forecast and portfolio for the days after a cube's last, with a replay of earlier days to calibrate its risk."""
 
 import logging
-import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Self, TypeVar
+from typing import Any, Self, TypeVar
 
 import numpy as np
-import psutil
 from numpy.typing import NDArray
 
-from svito_dist.arrays import Floats, Ints
+from svito_dist.arrays import Bools, Dates, Floats, Ints
+from svito_dist.backtesting.accounts import calibrated_risk
+from svito_dist.backtesting.book import Trading
 from svito_dist.backtesting.forecaster import DAY_FAILURES, Forecaster, Prediction
+from svito_dist.backtesting.market import day_tokens, holding_returns, is_partial, stuck
 from svito_dist.backtesting.model_specs import check_history, model_specs
+from svito_dist.backtesting.selection import select
 from svito_dist.backtesting.study import Study
 from svito_dist.backtesting.universe import Standing
-from svito_dist.config.backtest import ForecastSettings
+from svito_dist.backtesting.walk_forward import ToTarget
+from svito_dist.config.backtest import ModelSettings
 from svito_dist.config.base import fingerprint
 from svito_dist.config.compute import Compute
+from svito_dist.covariance.forms import Covariance
 from svito_dist.cube.reader import CubeReader
 from svito_dist.engine.executor import Job, open_executor
+from svito_dist.engine.progress import advance
 from svito_dist.errors import NumericalError, SettingsError
-from svito_dist.models.sv_poet import SvPoetFit
 from svito_dist.pipelines.backtest import sizing
 from svito_dist.portfolio.frontier import solve_frontier
+from svito_dist.portfolio.rebalance import rebalance
+from svito_dist.portfolio.trading import account
 from svito_dist.prices.calendars import NO_TIME, calendar_sessions
+from svito_dist.scoring.losses import annualised
 
 log = logging.getLogger(__name__)
 
@@ -32,72 +39,149 @@ _Answer = TypeVar("_Answer")
 
 
 @dataclass(frozen=True)
-class Outlook:
-    covariance: Floats
-    weights: Floats
-    status: str
-    reason: str
-
-
-@dataclass(frozen=True)
 class NextDay:
+    """One model on the day after the cube's last whole one, and on some days before. That day is the last of `days`."""
+
     study: Study
-    date: np.datetime64
-    exposure: float
-    standings: NDArray[np.int8]  # (assets,)
+    days: range
+    dates: Dates
+    universe: NDArray[np.int8]  # (days, assets)
+    skipped: Dates  # partial days at the end of the cube
 
     @classmethod
-    def of(cls, path: str | os.PathLike[str], settings: ForecastSettings) -> Self:
-        entries = model_specs([settings.model], settings)
-        if len(entries) > 1:
+    def of(cls, cube: CubeReader, model: Any, settings: ModelSettings, earlier_days: int = 0) -> Self:
+        """There are fewer `earlier_days` if the model cannot forecast that many."""
+        models = model_specs([model], settings)
+        if len(models) > 1:
             raise SettingsError("A forecast takes one model, not a grid. Give each setting one value.")
-        cube = CubeReader.open(path)
-        study, day = Study.of(cube, entries, settings), len(cube.days)
-        check_history(entries, day, "Use a longer cube, or fewer factors or lags.")
-        date = _following_day(cube)
-        return cls(study, date, settings.exposure, study.universe(range(day, day + 1), np.array([date]), settings)[0])
+        chosen = cube = select(cube, settings)
+        while len(cube.days) > 1 and is_partial(cube):
+            cube = cube.select(slice(-1))
+        if len(skipped := chosen.days[len(cube.days) :]):
+            log.warning(
+                "%s was only partly seen, so the forecast uses the days before.", " and ".join(map(str, skipped))
+            )
+        study, last = Study.of(cube, models, settings), len(cube.days)
+        check_history(models, last, "Use a longer cube, or fewer factors or lags.")
+        days = range(max(last - earlier_days, models[0].model.min_days), last + 1)
+        dates = np.append(cube.days[days.start :], _following_day(cube))
+        return cls(study, days, dates, study.universe(days, dates, settings), skipped)
+
+    @property
+    def eligible(self) -> Bools:
+        return np.asarray(self.universe == Standing.ELIGIBLE)
 
     @property
     def assets(self) -> Ints:
-        return np.flatnonzero(self.standings == Standing.ELIGIBLE)
+        """Those that are forecast for the last day."""
+        return np.flatnonzero(self.eligible[-1])
 
-    def compute(self, task: Callable[["NextDay", int], _Answer], compute: Compute) -> _Answer:
-        """One day is one task, so it runs in this process unless a cluster was named."""
-        study, days, size = self.study, len(self.study.cube.days), len(self.assets)
-        if not compute.names_a_cluster and compute.performance_report is None:
-            return task(self, sizing.cached_days(study, size, days, psutil.virtual_memory().available))
-        with open_executor(compute) as executor:
-            executor.check(locations=[study.cube.location], memory=sizing.working_bytes(study, size, days))
-            job = Job((self, sizing.cached_days(study, size, days, executor.memory)))
-            token = fingerprint(study.cube.digests, study.entries[0].description)
-            [(_, answer)] = executor.run("forecast", task, [job], token=token)
-        return answer
+    def map(self, task: Callable[..., _Answer], compute: Compute, *arguments: Any, every: int = 1) -> list[_Answer]:
+        """`task(self, days, forecaster, *arguments)` for runs of `days` that start at multiples of `every`, in order.
+
+        A task calls `advance()` after each day. A single run needs no cluster, and gets one only if it was named.
+        """
+        study, eligible, last = self.study, self.eligible, self.days[-1]
+        n_assets = int(eligible.any(axis=0).sum())
+        if len(self.days) <= every and compute == Compute():
+            compute = Compute(workers=0)
+        with open_executor(compute, seconds=sizing.seconds(study, n_assets, [len(self.days)])) as executor:
+            sizing.check_memory(executor, study, n_assets, last)
+            executor.check(locations=[study.cube.location], memory=0)
+            cached = sizing.cached_days(study, n_assets, last, executor.memory)
+            runs = [
+                self.days[run.start : run.stop] for run in sizing.split(range(len(self.days)), every, executor.slots)
+            ]
+            jobs = [Job((self, days, cached, task, arguments), len(days)) for days in runs]
+            token = fingerprint(day_tokens(study.cube), study.models[0].description)
+            return executor.map("forecast", _with_forecaster, jobs, token=token)
+
+    def required(self, prediction: Prediction) -> Covariance:
+        """The covariance of the last day's prediction."""
+        if prediction.covariance is None:
+            label = self.study.models[0].label
+            raise NumericalError(f"'{label}' has no forecast for {self.dates[-1]}: {prediction.reason}.")
+        return prediction.covariance
 
 
-def outlook(request: NextDay, cached_days: int) -> Outlook:
-    prediction = _predict(request, cached_days)
-    safe, limits = prediction.safe, request.study.limits_for(request.assets)
-    weights = solve_frontier(safe, [request.exposure], limits).weights[0]
-    return Outlook(safe.matrix(), weights, prediction.status, prediction.reason)
+def _with_forecaster(
+    request: NextDay, days: range, cached_days: int, task: Callable[..., _Answer], arguments: tuple[Any, ...]
+) -> _Answer:
+    eligible = request.eligible[days.start - request.days.start : days.stop - request.days.start]
+    return task(request, days, Forecaster(request.study, days, eligible, cached_days), *arguments)
 
 
-def fitted(request: NextDay, cached_days: int) -> SvPoetFit:
-    fit = _predict(request, cached_days).raw.fit
-    if not isinstance(fit, SvPoetFit):
-        raise SettingsError(f"'{request.study.entries[0].label}' has no fit to inspect. Use sv-poet or sv-poet-lse.")
-    return fit
+def last_prediction(request: NextDay, days: range, forecaster: Forecaster) -> Prediction:
+    """A task for `NextDay.map`."""
+    return forecaster.predict(request.study.models[0], days[-1])
 
 
-def _predict(request: NextDay, cached_days: int) -> Prediction:
-    study, [entry] = request.study, request.study.entries
+@dataclass(frozen=True)
+class Outlook:
+    prediction: Prediction
+    weights: Floats  # (the request's assets,)
+    limits_first: bool
+    risk: dict[str, float]  # as the results name them
+
+
+def outlook(request: NextDay, trading: Trading, holdings: Mapping[str, float] | None, compute: Compute) -> Outlook:
+    """What a backtest that began with the request's first day would give, were its last a day of rebalancing."""
+    study, assets = request.study, request.assets
+    trading.check_feasible(request.dates, request.eligible)
+    parts = request.map(
+        _replay, compute, trading, every=len(request.days) if trading.depends_on_path else trading.every
+    )
+    prediction = parts[-1][2]
+    assert prediction is not None
+    covariance, limits, [exposure] = request.required(prediction), trading.limits_for(assets), trading.exposures
     try:
-        return Forecaster(study, len(study.cube.days), request.assets, cached_days).predict(entry, request.assets)
+        weights, limits_first = solve_frontier(covariance, [exposure], limits).weights[0], False
+        if holdings is not None:
+            leaving = dict(holdings)
+            held = np.array([leaving.pop(study.cube.assets[asset], 0.0) for asset in assets])
+            rule = trading.rules[0]._asdict()
+            found = rebalance(covariance, weights, held, exposure, limits, leaving=[*leaving.values()], **rule)
+            weights, limits_first = found.weights, found.limits_first
     except DAY_FAILURES as error:
-        raise NumericalError(f"'{entry.label}' has no forecast for {request.date}: {error}.") from error
+        raise NumericalError(f"No portfolio was found for {request.dates[-1]}: {error}.") from error
+
+    raw = np.append(
+        [risk for part in parts for risk in part[1]], annualised(covariance.variance(weights), study.days_a_year)
+    )
+    risk = {"predicted_risk": raw}
+    if study.close_to_close:
+        books = zip((book for part in parts for book in part[0]), request.days[:-1], strict=True)
+        days = ((book, holding_returns(study.cube, day), stuck(study.cube, day)) for book, day in books)
+        returns = [day.net_return for day in account(days, 0)]
+        risk = calibrated_risk(study, raw, np.append(returns, np.nan))
+    return Outlook(prediction, weights, limits_first, {name: float(values[-1]) for name, values in risk.items()})
+
+
+def _replay(
+    request: NextDay, days: range, forecaster: Forecaster, trading: Trading
+) -> tuple[list[Floats], list[float], Prediction | None]:
+    """A task: the weights and raw risk of each earlier day, and the prediction for the last day if it is in `days`."""
+    study, origin = request.study, request.days.start
+    strategy, weights, risks = ToTarget(study, trading, origin, forecaster), [], []
+    for day in days:
+        if day == request.days[-1]:
+            return weights, risks, last_prediction(request, days, forecaster)
+        prediction, position = strategy.decide(day - origin, 0, np.array([0]), False)
+        held, variance = np.full(len(study.cube.assets), np.nan), np.array(np.nan)
+        if prediction.covariance is not None and position is not None:
+            held = position.weights[0, 0]
+            variance = prediction.covariance.variance(held[forecaster.assets(day)])
+        weights.append(held)
+        risks.append(float(annualised(variance, study.days_a_year)))
+        strategy.close_day(day - origin, held.reshape(1, 1, 1, -1), holding_returns(study.cube, day))
+        advance()
+    return weights, risks, None
 
 
 def _following_day(cube: CubeReader) -> np.datetime64:
-    """By the cube's calendar. Without one, or past its end, the next day of the week on which the cube has any data."""
+    """The store's next day, or else the calendar's, or else the next day of the week on which the cube has any data."""
+    if len(later := cube.manifest.layout.dates[cube.rows[-1] + 1 :]):
+        return later[0]
     if calendar := (cube.attrs.get("made_from") or {}).get("calendar"):
         last = int(cube.days[-1].astype(np.int64))
         if len(sessions := np.flatnonzero(calendar_sessions(calendar, last + 1, last + 60)[:, 0] != NO_TIME)):

@@ -1,22 +1,22 @@
-"""Run the days of a backtest that its output lacks."""
+"""Run what a backtest's output lacks."""
 
-import json
 import logging
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
 from svito_dist.backtesting.accounts import settle
-from svito_dist.backtesting.diagnostics import DIAGNOSTICS
+from svito_dist.backtesting.paths import follow_path, save_forecasts, score_paths
 from svito_dist.backtesting.walk_forward import BacktestContext, DayBlock, walk_forward
 from svito_dist.config.base import fingerprint
 from svito_dist.config.compute import Compute
-from svito_dist.cube.quality import quality_digest
 from svito_dist.engine.executor import Executor, Job, open_executor
 from svito_dist.pipelines.backtest import sizing
+from svito_dist.pipelines.backtest.attributes import attributes, described_inputs
+from svito_dist.pipelines.backtest.inputs import DayInputs, day_inputs
 from svito_dist.pipelines.backtest.plan import Plan
-from svito_dist.pipelines.backtest.stored import survey
+from svito_dist.pipelines.backtest.stored import StoredResults
 from svito_dist.results.writer import ResultsWriter
 from svito_dist.storage.location import Location
 
@@ -25,107 +25,123 @@ log = logging.getLogger(__name__)
 
 def run_backtest(plan: Plan, out: Location, compute: Compute, overwrite: bool) -> None:
     """The caller holds the lock on `out`."""
-    cube, settings = plan.study.cube, plan.settings
-    identity, fingerprints = plan.identity(out), plan.fingerprints()
-    models = [entry.label for entry in plan.study.entries]
-    dates = cube.days[plan.days.start :]
-    stored = survey(out, {**identity, "models": models, "exposures": settings.exposures}, overwrite)
-    if stored.fingerprints == fingerprints and stored.inputs == _inputs(plan):
-        log.info("All %d days are stored already.", len(dates))
+    inputs = day_inputs(plan)
+    stored = StoredResults(plan, inputs, out, overwrite)
+    if stored.finished.get("inputs") == described_inputs(plan):
+        log.info("All %d days are stored already.", len(inputs))
         return
 
-    new_days, n_assets = len(set(fingerprints) - set(stored.fingerprints)), int(plan.eligible.sum(axis=1).max())
-    seconds = new_days * len(models) * (0.01 + 5e-4 * n_assets + 1e-9 * n_assets**3) + 1e-5 * n_assets * len(cube.days)
+    n_assets = int(plan.eligible.sum(axis=1).max())
+    seconds = sizing.seconds(plan.study, n_assets, stored.due.any(axis=2).sum(axis=0).tolist())
     with open_executor(compute, seconds=seconds) as executor:
-        _check(executor, plan, out, new_days)
+        if (fitting := _what_fits(plan, executor)) is not plan:
+            plan, inputs = fitting, day_inputs(fitting)
+            stored = StoredResults(plan, inputs, out, overwrite)
+        _check(executor, plan, out, int(stored.due.any(axis=(1, 2)).sum()))
+        _announce(plan)
+        stored.announce()
+        stored.make_room()
+        cube, identity = plan.study.cube, plan.identity(out)
         writer = ResultsWriter.prepare(
-            out,
-            identity=identity,
-            attrs=_attrs(plan),
-            models=models,
-            days=dates,
-            exposures=settings.exposures,
-            assets=cube.assets,
-            overwrite=overwrite,
+            out, identity=identity, axes=plan.axes, days=plan.dates, assets=cube.assets, overwrite=overwrite
         )
-        done = writer.done()
-        missing = [None if done.get(row) == wanted else wanted for row, wanted in enumerate(fingerprints)]
-        _announce(plan, missing, len(stored.fingerprints))
-        course = BacktestContext(plan.study, plan.target, writer, plan.days.start, settings.rebalance)
-        legs = plan_legs(plan, missing, executor.slots, executor.memory)
-        jobs = [Job((course, leg), sum(wanted is not None for wanted in leg.fingerprints)) for leg in legs]
-        token = fingerprint(identity, fingerprints)
-        for _ in executor.run("backtest", walk_forward, jobs, token=token):
-            pass
-        closing = Job((cube, writer, plan.days, settings.cost), len(dates))
-        [(_, accounts)] = executor.run("accounts", settle, [closing], token=token)
-
-    last = writer.read_small(len(dates) - 1)
-    diagnostics = {DIAGNOSTICS: json.loads(np.asarray(last[DIAGNOSTICS]).item())} if DIAGNOSTICS in last else {}
-    writer.finish({**accounts, "universe": plan.universe}, diagnostics)
+        context = BacktestContext(plan.study, plan.trading, plan.target, writer, plan.days.start)
+        token = fingerprint(identity, [day["fingerprint"] for day in inputs])
+        planner = _Blocks(plan, inputs, stored, executor)
+        if plan.trading.depends_on_path:
+            _run_paths(executor, context, planner, token)
+        else:
+            executor.map("backtest", walk_forward, _jobs(context, planner.for_workers(planner.rows)), token=token)
+        [accounts] = executor.map("accounts", settle, [Job((context, plan.settings.cost), len(inputs))], token=token)
+    writer.finish({**accounts.variables, "universe": plan.universe}, attributes(plan, writer, accounts))
 
 
-def plan_legs(plan: Plan, missing: Sequence[str | None], slots: int, memory: int) -> list[DayBlock]:
-    """Tasks for the days that have a fingerprint in `missing`, cut only where portfolios are rebalanced."""
-    step, eligible = plan.settings.rebalance, plan.eligible
-    blocks = sorted({row // step for row, wanted in enumerate(missing) if wanted is not None})
-    legs = []
-    for run in sizing.split(blocks, step, slots) if blocks else []:
-        start, stop = run.start * step, min(run.stop * step, len(missing))
-        n_assets = max(1, int(eligible[start:stop].any(axis=0).sum()))
-        cached = sizing.cached_days(plan.study, n_assets, plan.days.start + stop, memory)
-        legs.append(DayBlock(range(start, stop), eligible[start:stop], tuple(missing[start:stop]), cached))
-    return legs
+class _Blocks:
+    """Cuts the days that must be written into tasks, only where portfolios are rebalanced."""
+
+    def __init__(self, plan: Plan, inputs: Sequence[DayInputs], stored: StoredResults, executor: Executor) -> None:
+        self._plan, self._due, self._executor = plan, stored.due, executor
+        self._inputs = [None if row in stored.in_place else day for row, day in enumerate(inputs)]
+        self.rows = [row for row, day in enumerate(self._inputs) if day]
+
+    def for_workers(self, rows: Sequence[int]) -> list[DayBlock]:
+        """As few as keep the workers busy, since each first reads a window."""
+        return [self._block(run) for run in sizing.split(rows, self._plan.trading.every, self._executor.slots)]
+
+    def waves(self) -> list[list[DayBlock]]:
+        """Runs of consecutive short blocks, each with no more forecasts than the scratch folder should hold."""
+        plan = self._plan
+        longest = sizing.wave_days(plan.study, int(plan.eligible.sum(axis=1).max()), self._executor.slots)
+        return [
+            [self._block(run) for run in sizing.split(self._within(wave), plan.trading.every, longest=sizing.PATH_DAYS)]
+            for wave in sizing.split(self.rows, plan.trading.every, longest=longest)
+        ]
+
+    def _within(self, rows: range) -> range:
+        return rows[: len(self._inputs) - rows.start]
+
+    def _block(self, rows: range) -> DayBlock:
+        rows = self._within(rows)
+        plan, days = self._plan, slice(rows.start, rows.stop)
+        n_assets = max(1, int(plan.eligible[days].any(axis=0).sum()))
+        cached = sizing.cached_days(plan.study, n_assets, plan.days.start + rows.stop, self._executor.memory)
+        return DayBlock(rows, plan.eligible[days], self._due[days], tuple(self._inputs[days]), cached)
+
+
+def _run_paths(executor: Executor, context: BacktestContext, planner: _Blocks, token: str) -> None:
+    for wave in planner.waves():
+        rows, name = range(wave[0].rows.start, wave[-1].rows.stop), fingerprint(token, wave[0].rows.start)
+        forecasts = [Job((context, block), len(block.rows)) for block in planner.for_workers(rows)]
+        executor.map("forecasts", save_forecasts, forecasts, token=name)
+        due = np.argwhere(np.any([block.due.any(axis=0) for block in wave], axis=0)).tolist()
+        paths = [Job((context, wave, model, exposure), len(rows)) for model, exposure in due]
+        executor.map("paths", follow_path, paths, unit="portfolio days", token=name)
+        executor.map("backtest", score_paths, _jobs(context, wave), token=name)
+        context.writer.scratch.remove()
+
+
+def _jobs(context: BacktestContext, blocks: Sequence[DayBlock]) -> list[Job]:
+    return [Job((context, block), sum(day is not None for day in block.inputs)) for block in blocks]
+
+
+def _what_fits(plan: Plan, executor: Executor) -> Plan:
+    """Without the default models that a worker cannot hold. Raises if a model that was asked for is among them."""
+    study, n_assets = plan.study, _widest(plan, executor)
+    too_large = sizing.too_large(study, n_assets, plan.days.stop, executor.memory)
+    if not too_large or not plan.settings.may_leave_out_models or len(too_large) == len(study.models):
+        sizing.check_memory(executor, study, n_assets, plan.days.stop)
+        return plan
+    models = tuple(spec for spec in study.models if spec.label not in too_large)
+    return replace(plan, study=replace(study, models=models), left_out={**plan.left_out, **too_large})
+
+
+def _widest(plan: Plan, executor: Executor) -> int:
+    """The most assets that are eligible on some day of one task."""
+    runs = sizing.split(range(len(plan.days)), plan.trading.every, executor.slots)
+    return max(int(plan.eligible[run.start : run.stop].any(axis=0).sum()) for run in runs)
 
 
 def _check(executor: Executor, plan: Plan, out: Location, new_days: int) -> None:
-    study = plan.study
-    legs = plan_legs(plan, [""] * len(plan.days), executor.slots, executor.memory)
-    n_assets = max(int(leg.eligible.any(axis=0).sum()) for leg in legs)
-    memory = sizing.working_bytes(study, n_assets, plan.days.stop) + sizing.root_bytes(study, n_assets)
-    portfolios = len(study.entries) * len(plan.settings.exposures) + 2
+    study, n_assets = plan.study, int(plan.eligible.sum(axis=1).max())
+    portfolios = len(study.models) * len(plan.trading.exposures) * len(plan.trading.rules) + 2
     disk = new_days * (8 * portfolios * len(study.cube.assets) + 16384)
-    cubes = [study.cube.location, *([plan.target.cube.location] if plan.target else [])]
-    executor.check(locations=cubes, memory=memory, disk=disk, output=out)
+    if plan.trading.depends_on_path:
+        disk += min(new_days, sizing.wave_days(study, n_assets, executor.slots)) * sizing.forecast_bytes(
+            study, n_assets
+        )
+    cubes = [cube.location for cube in (study.cube, plan.target) if cube]
+    executor.check(locations=cubes, memory=0, disk=disk, output=out)
 
 
-def _announce(plan: Plan, missing: Sequence[str | None], stored: int) -> None:
-    cube, kept = plan.study.cube, sum(wanted is None for wanted in missing)
+def _announce(plan: Plan) -> None:
+    for model, reason in plan.left_out.items():
+        log.warning("The default model %s is left out: %s.", model, reason)
     log.info(
-        "Forecasting %d days from %s, for up to %d assets. Origins: %s. Models: %s.",
-        len(missing),
-        cube.days[plan.days.start],
+        "Forecasting %d days from %s, %s, for up to %d assets. Origins: %s. Models: %s.",
+        len(plan.days),
+        plan.dates[0],
+        plan.study.period.replace("-", " "),
         plan.eligible.sum(axis=1).max(),
         ", ".join(map(str, plan.origins)),
-        ", ".join(entry.label for entry in plan.study.entries),
+        ", ".join(plan.axes.models),
     )
-    if kept:
-        log.info("%d days are stored already, which leaves %d.", kept, len(missing) - kept)
-    if stored > kept:
-        log.warning("%d stored days are replaced, because they are damaged or their data has changed.", stored - kept)
-
-
-def _inputs(plan: Plan) -> str:
-    """Covers what the results show besides their days."""
-    cube = plan.study.cube
-    return fingerprint(cube.assets, cube.attrs, quality_digest(cube), plan.origins, plan.universe.tobytes().hex())
-
-
-def _attrs(plan: Plan) -> dict[str, Any]:
-    cube = plan.study.cube
-    splits = []
-    for day in plan.days:
-        for asset in np.flatnonzero(cube.read_variable("suspected_split", day, day + 1)[0]):
-            overnight = float(cube.read_variable("overnight", day, day + 1)[0, asset])
-            splits.append({"day": str(cube.days[day]), "asset": cube.assets[asset], "overnight": overnight})
-    return {
-        "settings": plan.described_settings(),
-        "origins": [{"origin": origin, "first_day": str(cube.days[origin])} for origin in plan.origins],
-        "cube": str(cube.location),
-        "cube_attrs": dict(cube.attrs),
-        "inputs": _inputs(plan),
-        "has_overnight": cube.has_overnight,
-        "has_returns": cube.has_returns,
-        "suspected_splits": splits,
-        "quality": quality_digest(cube),
-    }
