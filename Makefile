@@ -1,8 +1,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+LOWEST ?= .venv-lowest
 
-.PHONY: demo test lint test-faults test-cluster bench
+.PHONY: demo test lint docs test-lowest test-faults test-cluster bench
 
 demo: $(VENV)/.installed
 	$(BIN)/svito demo
@@ -15,6 +16,18 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: $(VENV)/.installed-docs
+	$(BIN)/mkdocs build --strict --quiet
+
+# What users install is held at its lowest declared version. The test tools are as new as that allows.
+test-lowest:
+	$(PYTHON) -m venv $(LOWEST)
+	$(LOWEST)/bin/python -m pip install --quiet uv
+	$(LOWEST)/bin/uv pip compile --quiet --python $(LOWEST) --resolution lowest-direct pyproject.toml \
+		--extra s3 --extra slurm --extra ssh --extra netcdf > $(LOWEST)/versions.txt
+	$(LOWEST)/bin/uv pip install --quiet --python $(LOWEST) --constraint $(LOWEST)/versions.txt --editable '.[test]'
+	$(LOWEST)/bin/pytest -q -n 2 --dist loadfile
 
 test-faults: $(VENV)/.installed-dev
 	$(BIN)/pytest -q -m faults

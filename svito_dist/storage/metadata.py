@@ -61,7 +61,8 @@ def encode_whole(variable: Variable, values: Any) -> bytes:
     if variable.dtype == "str":
         from numcodecs import VLenUTF8
 
-        return seal(VLenUTF8().encode(np.array([str(text) for text in np.ravel(values)], dtype=object)))
+        texts = np.array([str(text) for text in np.ravel(values)], dtype=object)
+        return seal(bytes(VLenUTF8().encode(texts)))  # google-crc32c before 1.9 refuses a bytearray.
     return seal(np.asarray(values).astype(np.dtype(variable.dtype).newbyteorder("<")).tobytes())
 
 
