@@ -13,6 +13,7 @@ from svito_dist.api.datasets import Cube, read_cube
 from svito_dist.api.forecast_files import check_replaceable, write_forecast
 from svito_dist.api.keywords import keywords
 from svito_dist.backtesting.book import Trading
+from svito_dist.backtesting.screens import thin_holdings
 from svito_dist.backtesting.selection import described
 from svito_dist.backtesting.universe import Standing
 from svito_dist.config.backtest import ForecastSettings
@@ -104,7 +105,9 @@ def forecast(
         for asset, standing in zip(reader.assets, request.universe[-1], strict=True)
         if standing != Standing.ELIGIBLE
     }
-    warnings = study.warnings()
+    weights = np.zeros(len(reader.assets))
+    weights[request.assets] = found.weights
+    warnings = [*study.warnings(), *thin_holdings(reader, {len(reader.days): weights}, settings)]
     if prediction.reason:
         warnings.append(f"The forecast for {request.dates[-1]} is marked '{prediction.status}': {prediction.reason}.")
     if left_out:

@@ -22,7 +22,6 @@ class Accounts:
     variables: dict[str, np.ndarray]  # each with the days first
     guesses: list[dict[str, Any]]
     negative_variances: int
-    mean_weights: Floats  # (model, asset): absolute, over the days, exposures and rules
 
 
 def settle(context: BacktestContext, cost: float) -> Accounts:
@@ -30,7 +29,6 @@ def settle(context: BacktestContext, cost: float) -> Accounts:
     study, cube, writer = context.study, context.study.cube, context.writer
     days, guessed = range(context.origin, len(cube.days)), []
     gathered: dict[str, list[np.ndarray]] = defaultdict(list)
-    mean_weights = np.zeros((len(study.models), len(cube.assets)))
 
     def held() -> Iterator[tuple[Floats, Floats, Bools]]:
         for row, day in enumerate(days):
@@ -45,7 +43,6 @@ def settle(context: BacktestContext, cost: float) -> Accounts:
                 guessed.append(
                     {"day": str(cube.days[day]), "asset": cube.assets[asset], "overnight": move, "kind": kind}
                 )
-            mean_weights[...] += np.abs(np.nan_to_num(weights)).mean(axis=(1, 2)) / len(days)
             books = np.vstack([weights.reshape(-1, len(cube.assets)), results[EQUAL_WEIGHTS]])
             yield books, holding_returns(cube, day), stuck(cube, day)
             advance()
@@ -65,7 +62,7 @@ def settle(context: BacktestContext, cost: float) -> Accounts:
         variables["limits_first"] = np.array(gathered["limits_first"])
     if study.close_to_close:
         variables |= calibrated_risk(study, raw, variables["portfolio_return"] + variables["cost"])
-    return Accounts(variables, guessed, int(np.sum(gathered["negative"])), mean_weights)
+    return Accounts(variables, guessed, int(np.sum(gathered["negative"])))
 
 
 def calibrated_risk(study: Study, raw: Floats, returns: Floats) -> dict[str, Floats]:

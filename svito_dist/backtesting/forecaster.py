@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, lru_cache, partial
+from functools import lru_cache, partial
 from typing import Any, Self
 
 import numpy as np
@@ -12,6 +12,7 @@ from svito_dist.backtesting.diagnostics import describe
 from svito_dist.backtesting.market import model_day
 from svito_dist.backtesting.model_specs import ModelSpec
 from svito_dist.backtesting.study import Study
+from svito_dist.backtesting.universe import steady_runs
 from svito_dist.covariance.forecast import Forecast
 from svito_dist.covariance.forms import Covariance
 from svito_dist.covariance.repair import ensure_positive_definite
@@ -52,7 +53,9 @@ class Forecaster:
         #: A day is read once, to be scored, and then handed to the models when it has passed.
         self.read_day: Callable[[int], Day] = lru_cache(study.horizon + 1)(partial(model_day, study.cube))
         self._histories: dict[int | None, History] = {}
-        self._first: int | None = None
+        self._windows: dict[int | None, RollingWindow] = {}
+        self._buffer: DayBuffer | None = None
+        self._run = range(0)  # the days that the buffer has the assets for
 
     def assets(self, day: int) -> Ints:
         return np.flatnonzero(self._eligible[day - self._days.start])
@@ -80,33 +83,32 @@ class Forecaster:
     def _history(self, window: int | None, day: int) -> History:
         if not len(assets := self.assets(day)):
             raise NumericalError("no asset is eligible")
-        self._first = day if self._first is None else self._first
-        buffer = self._buffer
+        buffer = self._buffer if self._buffer and day in self._run else self._start_run(day)
         while buffer.now < day:
             self._histories.clear()
             # The day that has left the window stays for one more, while the running sums subtract it.
             buffer.forget_before(self._study.window_start(buffer.now))
-            buffer.advance(self.read_day(buffer.now) if buffer.now >= self._first else None)
+            buffer.advance(self.read_day(buffer.now) if buffer.now >= self._run.start else None)
             raise_if_cancelled()
         if window not in self._histories:
             self._histories[window] = self._windows[window].history(assets)
         return self._histories[window]
 
-    @cached_property
-    def _buffer(self) -> DayBuffer:
-        study = self._study
-        return DayBuffer(
-            partial(model_day, study.cube),
-            np.flatnonzero(self._eligible.any(axis=0)),
-            first=study.window_start(self._first or 0),
-            max_rank=study.cube.max_rank,
+    def _start_run(self, day: int) -> DayBuffer:
+        """A new buffer and windows, for the assets of the run of days that `day` is in."""
+        study, cube = self._study, self._study.cube
+        rows = next(run for run in steady_runs(self._eligible) if day - self._days.start in run)
+        self._histories, self._windows, self._buffer = {}, {}, None
+        self._run = range(day, self._days.start + rows.stop)
+        self._buffer = buffer = DayBuffer(
+            partial(model_day, cube),
+            np.flatnonzero(self._eligible[rows.start : rows.stop].any(axis=0)),
+            first=study.window_start(day),
+            max_rank=cube.max_rank,
             cached_days=self._cached_days,
             period=study.period,
             horizon=study.horizon,
         )
-
-    @cached_property
-    def _windows(self) -> dict[int | None, RollingWindow]:
-        cube = self._study.cube
-        lengths = {spec.window for spec in self._study.models}
-        return {length: RollingWindow(self._buffer, length, cube.assets, cube.sectors) for length in lengths}
+        for spec in study.models:
+            self._windows[spec.window] = RollingWindow(buffer, spec.window, cube.assets, cube.sectors)
+        return buffer

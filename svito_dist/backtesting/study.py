@@ -8,14 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from svito_dist.arrays import Dates
-from svito_dist.backtesting.market import observed
 from svito_dist.backtesting.model_specs import ModelSpec
-from svito_dist.backtesting.universe import Standing, standings
+from svito_dist.backtesting.universe import universe
 from svito_dist.config.backtest import ModelSettings
 from svito_dist.cube.reader import CubeReader
 from svito_dist.errors import DataError, SettingsError
 from svito_dist.history.day import Period
-from svito_dist.prices.membership import read_membership
 from svito_dist.scoring.losses import DAYS_A_YEAR
 
 
@@ -74,15 +72,8 @@ class Study:
 
     def universe(self, days: range, dates: Dates, settings: ModelSettings) -> NDArray[np.int8]:
         """(days, assets) standings for all models, so by the shortest window."""
-        members = np.ones((len(days), len(self.cube.assets)), dtype=bool)
-        if settings.membership is not None:
-            members = read_membership(settings.membership, settings.text_options).mask(dates, self.cube.assets)
         shortest = min(filter(None, (spec.window for spec in self.models)), default=None)
-        result = standings(observed(self.cube, days.stop - 1), days, shortest, settings.min_history, members)
-        if not (result == Standing.ELIGIBLE).any():
-            cause = "is a member" if not members.any() else "has traded in the window"
-            raise DataError(f"No asset of {self.cube.location} {cause} from {dates[0]} to {dates[-1]}.")
-        return result
+        return universe(self.cube, days, dates, shortest, settings)
 
 
 def _trades_on_weekends(days: Dates) -> bool:

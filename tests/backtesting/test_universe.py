@@ -1,7 +1,10 @@
 import numpy as np
 import pytest
 
-from svito_dist.backtesting.universe import Standing, standings
+from svito_dist.backtesting import universe
+from svito_dist.backtesting.universe import Standing, standings, steady_runs, widest_run
+from tests.backtesting.cubes import assert_same, run, write_cube
+from tests.models.market import random_days
 
 
 @pytest.mark.parametrize("window", [None, 3, 12])
@@ -30,3 +33,21 @@ def test_a_partial_day_does_not_shrink_the_universe_but_a_lasting_fall_does():
     traded[6, 1:] = traded[10:, 2:] = False
     found = standings(traded, range(6, 15), None, 2, np.ones((9, 6), dtype=bool)) == Standing.ELIGIBLE
     assert found.sum(axis=1).tolist() == [6] * 7 + [2] * 2
+
+
+def test_a_drifting_universe_is_cut_into_runs_of_its_own_size():
+    eligible = (np.arange(6000) - 10 * np.arange(500)[:, None]) // 1000 == 0
+    assert [day for days in steady_runs(eligible) for day in days] == list(range(500))
+    assert widest_run(eligible) <= 1400
+    assert steady_runs(eligible[:30]) == [range(30)]
+
+
+def test_cutting_the_days_into_runs_changes_no_result(tmp_path, monkeypatch, in_process):
+    traded = (np.arange(30) - np.arange(40)[:, None] // 2 + 5) // 15 == 0
+    cube = write_cube(tmp_path / "cube", random_days(40, 30, traded=traded))
+    settings = {"models": "sv-poet-lse,har-drd", "window": 12, "min_history": 3, "origins": 14, "factors": 1}
+    whole = run(cube, tmp_path / "whole", **settings)
+    monkeypatch.setattr(universe, "_FEW_ASSETS", 0)
+    monkeypatch.setattr(universe, "_MOST_EARLY_DRIFT", 1.2)
+    assert len(steady_runs(whole["universe"].values == 0)) > 3
+    assert_same(run(cube, tmp_path / "cut", **settings), whole)

@@ -2,11 +2,13 @@
 
 import json
 import logging
+import math
 from collections.abc import Iterator
 from typing import Any
 
 from svito_dist.backtesting.accounts import Accounts
 from svito_dist.backtesting.market import is_partial
+from svito_dist.backtesting.screens import thin_holdings
 from svito_dist.config.base import fingerprint
 from svito_dist.cube.quality import quality_digest
 from svito_dist.pipelines.backtest.plan import Plan
@@ -15,6 +17,7 @@ from svito_dist.results.writer import ResultsWriter
 
 log = logging.getLogger(__name__)
 
+_SAMPLED_DAYS = 6  # whose holdings are checked for thin assets
 _NOTABLE_DEFAULTS = (
     "period",
     "horizon",
@@ -39,7 +42,9 @@ def described_inputs(plan: Plan) -> str:
 def attributes(plan: Plan, writer: ResultsWriter, accounts: Accounts) -> dict[str, Any]:
     study, cube, settings = plan.study, plan.study.cube, plan.described_settings
     applied = settings | {"origins": list(plan.origins), "days_a_year": study.days_a_year}
-    warnings = [*study.warnings(), *_warnings(accounts)]
+    rows = range(len(plan.days))[:: -math.ceil(len(plan.days) / _SAMPLED_DAYS)]
+    held = {plan.days[row]: writer.required_day(row)["weights"] for row in reversed(rows)}
+    warnings = [*study.warnings(), *_warnings(accounts), *thin_holdings(cube, held, plan.settings)]
     for warning in warnings:
         log.warning("%s", warning)
     last = writer.required_day(len(plan.days) - 1)

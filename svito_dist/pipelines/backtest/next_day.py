@@ -16,7 +16,7 @@ from svito_dist.backtesting.market import day_tokens, holding_returns, is_partia
 from svito_dist.backtesting.model_specs import check_history, model_specs
 from svito_dist.backtesting.selection import select
 from svito_dist.backtesting.study import Study
-from svito_dist.backtesting.universe import Standing
+from svito_dist.backtesting.universe import Standing, widest_run
 from svito_dist.backtesting.walk_forward import ToTarget
 from svito_dist.config.backtest import ModelSettings
 from svito_dist.config.base import fingerprint
@@ -82,7 +82,7 @@ class NextDay:
         A task calls `advance()` after each day. A single run needs no cluster, and gets one only if it was named.
         """
         study, eligible, last = self.study, self.eligible, self.days[-1]
-        n_assets = int(eligible.any(axis=0).sum())
+        n_assets = widest_run(eligible)
         if len(self.days) <= every and compute == Compute():
             compute = Compute(workers=0)
         with open_executor(compute, seconds=sizing.seconds(study, n_assets, [len(self.days)])) as executor:

@@ -8,6 +8,7 @@ import numpy as np
 
 from svito_dist.backtesting.accounts import settle
 from svito_dist.backtesting.paths import follow_path, save_forecasts, score_paths
+from svito_dist.backtesting.universe import widest_run
 from svito_dist.backtesting.walk_forward import BacktestContext, DayBlock, walk_forward
 from svito_dist.config.base import fingerprint
 from svito_dist.config.compute import Compute
@@ -83,7 +84,7 @@ class _Blocks:
     def _block(self, rows: range) -> DayBlock:
         rows = self._within(rows)
         plan, days = self._plan, slice(rows.start, rows.stop)
-        n_assets = max(1, int(plan.eligible[days].any(axis=0).sum()))
+        n_assets = max(1, widest_run(plan.eligible[days]))
         cached = sizing.cached_days(plan.study, n_assets, plan.days.start + rows.stop, self._executor.memory)
         return DayBlock(rows, plan.eligible[days], self._due[days], tuple(self._inputs[days]), cached)
 
@@ -116,9 +117,9 @@ def _what_fits(plan: Plan, executor: Executor) -> Plan:
 
 
 def _widest(plan: Plan, executor: Executor) -> int:
-    """The most assets that are eligible on some day of one task."""
+    """The most assets that one task works on at once."""
     runs = sizing.split(range(len(plan.days)), plan.trading.every, executor.slots)
-    return max(int(plan.eligible[run.start : run.stop].any(axis=0).sum()) for run in runs)
+    return max(widest_run(plan.eligible[run.start : run.stop]) for run in runs)
 
 
 def _check(executor: Executor, plan: Plan, out: Location, new_days: int) -> None:

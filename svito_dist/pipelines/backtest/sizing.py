@@ -56,7 +56,7 @@ def working_bytes(study: Study, n_assets: int, last_day: int) -> int:
     total = (study.horizon + 2) * (root_bytes(study, len(study.cube.assets)) + 3 * root_bytes(study, n_assets))
     for window in {spec.window for spec in study.models}:
         models = [spec.model for spec in study.models if spec.window == window]
-        total += model.working_bytes(models, n_assets, min(window or last_day, last_day))
+        total += model.working_bytes(models, n_assets, min(window or last_day, last_day), study.cube.sectors)
     return total
 
 
