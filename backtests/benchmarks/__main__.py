@@ -12,6 +12,7 @@ BENCHMARKS = {
     "machine": "machine:run",
     "cube": "cube:run",
     "read": "reading:run",
+    "cube-day": "cube:against_release",
     "solver": "solver:run",
     "origin": "origin:run",
     "frontier": "portfolios:frontier",

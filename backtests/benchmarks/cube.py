@@ -1,14 +1,20 @@
-"""A day of the prvm cube, from Parquet to the store, beside NumPy in memory."""
+"""A day of the prvm cube, from Parquet to the store, beside NumPy in memory and beside the release."""
+
+import os
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 import svito_dist as sv
 from backtests.benchmarks.market import Market
-from backtests.benchmarks.measure import require_agreement, show_ratio, timed
+from backtests.benchmarks.measure import require_agreement, show_ratio, svito, timed
+from backtests.benchmarks.sides import RELEASE
 from svito_dist.arrays import Floats
 
 _BASELINE_DAYS = 3
+_FEW_DAYS, _MORE_DAYS, _TURNS = 4, 80, 2
 
 
 def run(market: Market) -> None:
@@ -41,3 +47,26 @@ def prvm_weights(bars: int) -> Floats:
 def projected(matrix: Floats) -> Floats:
     values, vectors = np.linalg.eigh(matrix)
     return (vectors * np.maximum(values, 0)) @ vectors.T
+
+
+def against_release(market: Market) -> None:
+    """The cost of one more day, so that start-up counts for neither side. Each takes its best of several turns."""
+    market = replace(market, days=_FEW_DAYS + _MORE_DAYS)
+    end = sorted(market.prices.iterdir())[_FEW_DAYS - 1].stem
+    few = market.fresh("few")
+    few.mkdir()
+    for file in market.prices.iterdir():
+        if file.stem <= end:
+            (few / file.name).hardlink_to(file)
+
+    def cost(prices: Path, release: bool) -> tuple[float, float]:
+        out, before = market.fresh(f"side-{int(release)}.zarr"), os.times()
+        usage = svito("cube", prices, "--out", out, "--calendar", "XNYS", "--no-dense", "--workers", 1, release=release)
+        return usage.seconds, sum(os.times()[2:4]) - sum(before[2:4])
+
+    turns = [[[cost(prices, side) for prices in (few, market.prices)] for side in (False, True)] for _ in range(_TURNS)]
+    (ours, our_cpu), (theirs, their_cpu) = np.diff(np.min(turns, axis=0), axis=1)[:, 0] / _MORE_DAYS
+    note = f"CPU time: {our_cpu:.3f} s against {their_cpu:.3f} s = {their_cpu / our_cpu:.2f}x."
+    show_ratio(f"A day of the cube at {market.assets:,} assets, against {RELEASE}", ours, theirs, 1.5, note)
+    new, old = (sv.open_cube(market.folder / f"side-{side}.zarr")["covariance"][-1].values for side in (0, 1))
+    require_agreement("largest relative difference", np.abs(new - old).max() / old.max(), 1e-9)
