@@ -19,7 +19,8 @@ DROPPED = "dropped: "
 def day_arrays(day: CubeDay) -> tuple[Arrays, Arrays]:
     """The day's chunked variables and its record's arrays, both in canonical form."""
     traded, rows = np.asarray(day.traded, dtype=bool), np.asarray(day.sign) != 0
-    root = np.where(traded, day.root if rows.all() else day.root[rows], 0.0)
+    root = np.asarray(day.root if rows.all() else day.root[rows], dtype=np.float64)
+    root = root if traded.all() else np.where(traded, root, 0.0)
     arrays = {
         "root": root,
         "sign": np.asarray(day.sign, dtype=np.float64)[rows],
@@ -52,8 +53,9 @@ def labelled_digest(assets: Sequence[str], present: Bools, columns: Sequence[Any
     """A hash of the `present` assets' columns, whatever their order and whoever else is on the axis."""
     order = sorted(np.flatnonzero(present).tolist(), key=assets.__getitem__)
     digest = hashlib.sha256(repr(([assets[index] for index in order], context)).encode())
+    in_order = order == list(range(len(present)))
     for values in columns:
-        digest.update(np.ascontiguousarray(values.take(order, axis=-1)).tobytes())
+        digest.update(np.ascontiguousarray(values if in_order else values.take(order, axis=-1)).reshape(-1).data)
     return digest.hexdigest()[:24]
 
 

@@ -1,5 +1,6 @@
 """When in the session each asset's price moved: what tells a whole day from one that was only partly seen."""
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -21,13 +22,17 @@ class Activity(NamedTuple):
 
 def activity(moved: Bools) -> Activity:
     """From the (assets, bars) marks of the returns that are not 0."""
-    if moved.shape[1] > MOST_SLOTS:
-        moved = np.logical_or.reduceat(moved, np.arange(MOST_SLOTS) * moved.shape[1] // MOST_SLOTS, axis=1)
     by_slot = np.ascontiguousarray(moved.T).view(np.uint8)
+    if (bars := len(by_slot)) > MOST_SLOTS:
+        edges = np.arange(MOST_SLOTS + 1) * bars // MOST_SLOTS
+        by_slot = by_slot[np.minimum(edges[:-1] + np.arange(np.diff(edges).max())[:, None], edges[1:] - 1)].max(axis=0)
     moves = by_slot.sum(axis=0, dtype=np.uint8)
-    latest, pause = np.zeros((2, len(moved)), np.uint8)
-    for number, row in enumerate(by_slot, 1):
-        np.maximum(pause, (number - 1 - latest) * row * (latest > 0), out=pause)
-        np.maximum(latest, row * number, out=latest)
-    first = moved.argmax(axis=1).astype(np.uint8) if moved.size else latest
-    return Activity((moves > 0) * np.uint8(len(by_slot)), moves, latest - first, pause)
+    pause, span = np.zeros((2, len(moved)), np.uint8)
+    numbers = np.arange(1, len(by_slot) + 1, dtype=np.uint8)[:, None]
+    if len(by_slot):
+        latest = by_slot * numbers  # the number of the last slot with a move, so far
+        for before, row in itertools.pairwise(latest):
+            np.maximum(before, row, out=row)
+        pause = ((numbers[:-1] - latest[:-1]) * by_slot[1:] * (latest[:-1] > 0)).max(axis=0, initial=0)
+        span = (latest[-1] - (latest == 0).sum(axis=0, dtype=np.uint8)) * (moves > 0)
+    return Activity((moves > 0) * np.uint8(len(by_slot)), moves, span, pause)

@@ -9,6 +9,7 @@ import numpy as np
 from svito_dist.arrays import Ints
 from svito_dist.prices.calendars import NO_TIME, calendar_sessions
 from svito_dist.prices.clocks import DAY, HOUR, MINUTE, SECOND, clock_text, to_clock, to_instants
+from svito_dist.tables.zones import shifted
 
 # The (open, close) of each stretch of trading in a day. A lunch break makes two.
 Session = tuple[tuple[int, int], ...]
@@ -54,7 +55,7 @@ class Market:
             return clock
         if self.stamp_zone is not None or utc_offset is None:
             return to_instants(clock, self.stamp_zone or self.zone)
-        return clock - utc_offset * np.int64(SECOND) if utc_offset.any() else clock
+        return shifted(clock, utc_offset, -1)
 
     def clock(self, times: Ints) -> Ints:
         """The exchange's clock at the market's `times`."""

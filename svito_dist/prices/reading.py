@@ -21,7 +21,7 @@ from svito_dist.prices.layouts.long_columns import LongColumns, find_long_column
 from svito_dist.prices.layouts.time_columns import TimeColumns, find_time_columns
 from svito_dist.prices.layouts.wide_columns import WideColumns, find_wide_columns, no_price_column
 from svito_dist.prices.row_timestamps import RowTimestamps
-from svito_dist.prices.rows import PriceRows
+from svito_dist.prices.rows import PriceRows, count_codes
 from svito_dist.prices.sources import Source
 from svito_dist.prices.vocabulary import VOCABULARY, could_be_ticker
 from svito_dist.tables.numerals import NumberParser
@@ -151,7 +151,7 @@ class _Reader:
         if (by_condition := self._conditions(columns, block)) is not None:
             irregular = by_condition if irregular is None else irregular | by_condition
 
-        counts, unreadable = (np.bincount(found, minlength=len(assets)) for found in (codes, codes[lost]))
+        counts, unreadable = (count_codes(found, len(assets)) for found in (codes, codes[lost]))
         if "" in assets and counts[blank := assets.index("")]:
             row = int(np.argmax(codes == blank))
             if counts[blank] > max(2, block.n_rows // 1000):

@@ -165,3 +165,11 @@ def run_starts(*keys: np.ndarray) -> NDArray[np.intp]:
     for key in keys[1:]:
         new[1:] |= key[1:] != key[:-1]
     return np.flatnonzero(new)
+
+
+def count_codes(codes: np.ndarray, size: int) -> Ints:
+    """`np.bincount`, several times quicker where equal codes lie together."""
+    if len(codes) < _HASH_ROWS or len(run_starts(codes[:256])) > 32:
+        return np.bincount(codes, minlength=size)
+    starts = run_starts(codes)
+    return np.bincount(codes[starts], np.diff(starts, append=len(codes)), size).astype(np.int64)

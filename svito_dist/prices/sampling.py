@@ -13,6 +13,7 @@ from svito_dist.prices.hours import Session, session_length
 from svito_dist.prices.intervals import Spacing, coarse_lengths, stamp_gaps
 from svito_dist.prices.jumps import SEVERAL_TIMES, unit_changes
 from svito_dist.prices.rows import STYLE, Rows, Style, run_starts
+from svito_dist.prices.spikes import ranges
 
 REVISION = 1  # rises when the same rows would give other returns, so that stored days are computed again
 MEASURES_REVISION = 1  # and when only what is measured beside the returns would differ
@@ -63,6 +64,7 @@ class SampledDay:
     activity: Activity
     unit_change: Floats
     jump: Floats
+    variance: Floats  # the plain sum of squared returns
 
     def too_few_refreshes(self, fewest: int) -> bool:
         """Whether prices moved, but left fewer than `fewest` returns."""
@@ -100,8 +102,8 @@ def sample_day(rows: Rows, n_assets: int, session: Session, grid: Grid) -> Sampl
         blocks.append(returns)
         fresh += seen
     returns = blocks[0] if len(blocks) == 1 else np.concatenate(blocks, axis=1)
-    active = activity(np.concatenate(moves, axis=1))
-    traded = active.moves > 0
+    active = activity(moves[0] if len(moves) == 1 else np.concatenate(moves, axis=1))
+    traded, variance = active.moves > 0, np.einsum("it,it->i", returns, returns)
     return SampledDay(
         returns=returns.T,
         traded=traded,
@@ -114,7 +116,8 @@ def sample_day(rows: Rows, n_assets: int, session: Session, grid: Grid) -> Sampl
         traded_value=value,
         activity=active,
         unit_change=unit_change,
-        jump=_jumps(returns),
+        jump=_jumps(returns, variance),
+        variance=variance,
     )
 
 
@@ -130,10 +133,7 @@ def _coverage(first: Ints, last: Ints, session: Session, grid: Grid) -> Floats:
 
 def _in_first_units(prices: CleanPrices, starts: np.ndarray, changes: Floats) -> CleanPrices:
     """Undo changes of units within the day, and note each asset's in `changes`."""
-    if not len(starts):
-        return prices
-    ranges = np.maximum.reduceat(prices.log_price, starts) - np.minimum.reduceat(prices.log_price, starts)
-    if not len(wide := np.flatnonzero(ranges >= SEVERAL_TIMES)):
+    if not len(wide := np.flatnonzero(ranges(prices.log_price, starts) >= SEVERAL_TIMES)):
         return prices
     shifts, stops = np.zeros(len(prices.time)), np.r_[starts[1:], len(prices.time)]
     for start, stop in zip(starts[wide], stops[wide], strict=True):
@@ -144,11 +144,12 @@ def _in_first_units(prices: CleanPrices, starts: np.ndarray, changes: Floats) ->
     return replace(prices, log_price=prices.log_price - shifts, open=opens)
 
 
-def _jumps(returns: Floats) -> Floats:
-    if max(returns.max(initial=0), -returns.min(initial=0)) < SEVERAL_TIMES:
-        return np.full(len(returns), np.nan)
-    largest = returns[np.arange(len(returns)), np.abs(returns).argmax(axis=1)]
-    return np.where(np.abs(largest) >= SEVERAL_TIMES, largest, np.nan)
+def _jumps(returns: Floats, variance: Floats) -> Floats:
+    jumps = np.full(len(returns), np.nan)
+    for asset in np.flatnonzero(variance >= SEVERAL_TIMES**2):
+        if abs(largest := returns[asset, np.abs(returns[asset]).argmax()]) >= SEVERAL_TIMES:
+            jumps[asset] = largest
+    return jumps
 
 
 def _by_style(rows: Rows) -> list[tuple[Style, Rows]]:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from svito_dist.arrays import Bools, Ints
 from svito_dist.prices.clocks import MINUTE
 from svito_dist.prices.hours import Market, Schedule
-from svito_dist.prices.rows import PriceRows, Rows, Style, run_starts, stable_order
+from svito_dist.prices.rows import PriceRows, Rows, Style, count_codes, run_starts, stable_order
 from svito_dist.prices.sessions import on_eves, with_auctions
 
 NO_OFFSET = 1 << 20  # stands for the offset of a stamp that has no zone
@@ -83,11 +83,10 @@ def scan_prices(prices: PriceRows, market: Market, stamp: str) -> tuple[Scan, Da
     picks = (np.arange(min(_SAMPLE, len(rows))) * 0.6180339887 % 1 * len(rows)).astype(np.intp)
     stamps = np.stack([prices.clock[picks], offsets[picks]])
 
+    priced = [len(rows)] if len(prices.assets) == 1 else count_codes(rows.asset, len(prices.assets))
+
     def scanned(records: np.ndarray, present: Bools) -> Scan:
         packed = np.packbits(present, axis=1)
-        priced = (
-            [len(prices.asset)] if len(prices.assets) == 1 else np.bincount(prices.asset, minlength=len(prices.assets))
-        )
         return Scan(prices.assets, prices.layout, notes, records, packed, np.array([priced, prices.unreadable]), stamps)
 
     if not len(rows):
@@ -124,8 +123,9 @@ def scan_prices(prices: PriceRows, market: Market, stamp: str) -> tuple[Scan, Da
     if not market.has_hours:
         records["minutes"] = _minutes(rows.time, schedule.bounds[index], sizes[index])
 
-    present = np.full((len(index), len(prices.assets)), len(prices.assets) == 1)
-    if len(prices.assets) > 1:
+    present = np.tile(np.greater(priced, 0), (len(index), 1))
+    if len(prices.assets) > 1 and len(index) > 1:
+        present[:] = False
         for day, (start, stop) in enumerate(zip(starts, cuts[1:], strict=True)):
             present[day, rows.asset[start:stop]] = True
     return scanned(records, present), DayRows(prices.assets, rows, records["day"].copy(), cuts)

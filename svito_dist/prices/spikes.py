@@ -20,12 +20,10 @@ _WINDOW_ROWS = 1 << 12
 
 def spikes(log_prices: Floats, starts: np.ndarray, log_opens: Floats) -> Bools:
     """Which prices are spikes. Each asset's prices begin at its entry of `starts`; its open may be NaN."""
-    moves = np.diff(log_prices)
-    moves[starts[1:] - 1] = 0.0
-    found = np.zeros(len(log_prices), bool)
-    jumps = np.flatnonzero(np.abs(moves, out=moves) >= JUMP)
-    stops = np.r_[starts[1:], len(log_prices)]
-    for index in np.unique(np.searchsorted(starts, jumps, side="right") - 1):
+    found, stops = np.zeros(len(log_prices), bool), np.r_[starts[1:], len(log_prices)]
+    for index in np.flatnonzero(ranges(log_prices, starts) >= JUMP):
+        if np.abs(np.diff(log_prices[starts[index] : stops[index]])).max() < JUMP:
+            continue
         prices, marks = log_prices[starts[index] : stops[index]], found[starts[index] : stops[index]]
         marks[:] = _absurd(prices)
         rest = np.flatnonzero(~marks)
@@ -34,6 +32,13 @@ def spikes(log_prices: Floats, starts: np.ndarray, log_opens: Floats) -> Bools:
         anchor = anchor[np.abs(anchor - prices[0]) < ABSURD]
         marks[rest] = _undone(np.r_[anchor, prices[rest]])[len(anchor) :]
     return found
+
+
+def ranges(log_prices: Floats, starts: np.ndarray) -> Floats:
+    """Each asset's highest price less its lowest."""
+    if not len(starts):
+        return np.zeros(0)
+    return np.asarray(np.maximum.reduceat(log_prices, starts) - np.minimum.reduceat(log_prices, starts))
 
 
 def _absurd(prices: Floats) -> Bools:

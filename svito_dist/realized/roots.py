@@ -13,6 +13,7 @@ from svito_dist.realized.band import Band
 _EPSILON = float(np.finfo(float).eps)
 # The quick routes err by rounding at the scale of the largest variance. Past this ratio the small ones would feel it.
 _QUICK_RANGE = 1e7
+_WORTH_REDUCING = 100
 
 
 class DailyRoot(NamedTuple):
@@ -58,9 +59,25 @@ def _project_by_cholesky(returns: Floats, weights: Floats) -> Floats | None:
         return None
     order = pivots - 1
     weighted = blas.dtrmm(1.0, factor, weights[order][:, order], side=1, lower=True)
-    values, vectors = np.linalg.eigh(blas.dtrmm(1.0, factor, weighted, lower=True, trans_a=True))
+    values, vectors = _positive_eigenpairs(blas.dtrmm(1.0, factor, weighted, lower=True, trans_a=True))
+    return (weighted @ (vectors / np.sqrt(values)))[np.argsort(order)].T @ returns
+
+
+def _positive_eigenpairs(matrix: Floats) -> tuple[Floats, Floats]:
+    """Largest first. They are a quarter of all, so only their vectors are taken back from the tridiagonal form."""
+    size = len(matrix)
+    if size >= _WORTH_REDUCING:
+        reflectors, diagonal, beside, scales, _ = lapack.dsytrd(matrix, lower=True, lwork=32 * size)
+        values, failed = lapack.dsterf(diagonal, beside)
+        values = values[values > 16 * _EPSILON * np.abs(values).max()]
+        if not failed and len(values):
+            vectors, failed = lapack.dstein(diagonal, beside, values, np.ones(size, "i"), np.full(size, size, "i"))
+            if not failed:
+                vectors[1:] = lapack.dormqr("L", "N", reflectors[1:, :-1], scales, vectors[1:], 64 * size)[0]
+                return values[::-1], vectors[:, ::-1]
+    values, vectors = np.linalg.eigh(matrix)
     keep = np.flatnonzero(values > 16 * _EPSILON * np.abs(values).max())[::-1]
-    return (weighted @ (vectors[:, keep] / np.sqrt(values[keep])))[np.argsort(order)].T @ returns
+    return values[keep], vectors[:, keep]
 
 
 def _project_by_qr(returns: Floats, weights: Floats) -> Floats:

@@ -120,7 +120,8 @@ class Location:
                 self.filesystem.pipe_file(self.path, content)
                 return
             partial = Path(f"{self.path}.{uuid.uuid4().hex[:12]}{PARTIAL}")
-            partial.parent.mkdir(parents=True, exist_ok=True)
+            if not partial.parent.is_dir():
+                partial.parent.mkdir(parents=True, exist_ok=True)
             try:
                 with partial.open("wb") as file:
                     file.write(content)

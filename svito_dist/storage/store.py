@@ -6,7 +6,7 @@ made from and whether it is complete. The manifest holds its axes, and the check
 
 import json
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -113,7 +113,7 @@ class Store:
         return Manifest(layout, header["facts"], header["files"])
 
     def save(self, manifest: Manifest) -> None:
-        (self.location / MANIFEST).write_bytes(pack(asdict(manifest)), durable=True)
+        (self.location / MANIFEST).write_bytes(pack(vars(manifest) | {"layout": vars(manifest.layout)}), durable=True)
 
     def finish(self, manifest: Manifest, daily: list[str], whole: Mapping[str, Any], attrs: Mapping[str, Any]) -> None:
         """Publish the `daily` variables, write the `whole` ones with the days and assets, and mark it complete."""

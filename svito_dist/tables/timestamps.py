@@ -17,7 +17,7 @@ from svito_dist.tables.cells import PADDING
 from svito_dist.tables.dates import DATE_PATTERN, disagreement, possible_orders, readings_of
 from svito_dist.tables.numeric_timestamps import NOT_A_TIME
 from svito_dist.tables.reader import BadCell, distinct
-from svito_dist.tables.zones import DAY, SECOND, offsets_of_clocks, offsets_of_instants, zone_named
+from svito_dist.tables.zones import DAY, SECOND, offsets_of_clocks, offsets_of_instants, shifted, zone_named
 
 _CLOCK = (
     r"(?P<early>上午|下午)? ?(?P<hour>\d{1,2})"
@@ -92,14 +92,13 @@ class TimestampParser:
             finest = pa.time64("ns") if pa.types.is_time(kind) else pa.duration("ns")
         else:
             finest = pa.timestamp("ns", zone)
-        try:
-            counts = values.cast(finest).view(pa.int64())
-        except pa.ArrowInvalid:
-            raise BadCell(0, str(kind), "holds dates outside the years 1678 to 2261. Correct their unit.") from None
-        clock = (counts.fill_null(NOT_A_TIME) if counts.null_count else counts).to_numpy()
+        clock = _nanoseconds(values, finest)
         if zone is None and not (self.time_of_day and pa.types.is_timestamp(kind)):
             return Timestamps(clock)
-        known = clock != NOT_A_TIME if counts.null_count else slice(None)
+        if zone is not None and not values.null_count and not self.time_of_day:
+            offsets = offsets_of_instants(clock, zone)
+            return Timestamps(shifted(clock, offsets), offsets)
+        known = clock != NOT_A_TIME
         offsets, clock = np.zeros(len(clock), np.int32), clock.copy()
         if zone not in (None, "UTC"):
             offsets[known] = offsets_of_instants(clock[known], zone)
@@ -284,3 +283,16 @@ def _integers(digits: pa.Array) -> Ints:
 
 def _decimals(decimals: pa.Array, places: int) -> Ints:
     return _integers(pc.ascii_rpad(pc.utf8_slice_codeunits(decimals, 0, places), places, "0"))
+
+
+def _nanoseconds(values: pa.Array, finest: pa.DataType) -> Ints:
+    if pa.types.is_timestamp(values.type) and len(values) and not values.null_count:
+        # Arrow checks each product for overflow, which takes five times as long.
+        counts, unit = values.view(pa.int64()).to_numpy(), 1000 ** ("ns", "us", "ms", "s").index(values.type.unit)
+        if max(-int(counts.min()), int(counts.max())) * unit < 2**63:
+            return counts * unit if unit > 1 else counts
+    try:
+        counts = values.cast(finest).view(pa.int64())
+    except pa.ArrowInvalid:
+        raise BadCell(0, str(values.type), "holds dates outside the years 1678 to 2261. Correct their unit.") from None
+    return (counts.fill_null(NOT_A_TIME) if counts.null_count else counts).to_numpy()

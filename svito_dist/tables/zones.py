@@ -67,3 +67,10 @@ def offsets_of_instants(instants: Ints, zone: str) -> Codes:
     if (offsets == offsets[0]).all():
         return np.full(len(instants), offsets[0], np.int32)
     return offsets[instants // step - first]
+
+
+def shifted(times: Ints, offsets: Codes, sign: int = 1) -> Ints:
+    """`times` plus or minus `offsets` in seconds, which are usually all the same."""
+    if not len(offsets) or offsets.min() < (common := int(offsets.max())):
+        return times + offsets * np.int64(sign * SECOND)
+    return times + sign * common * SECOND if common else times

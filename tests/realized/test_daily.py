@@ -120,3 +120,15 @@ def test_bad_input_is_refused():
         daily_root(draw(20, 2), "prv")
     with pytest.raises(DataError, match="NaN"):
         daily_root(np.full((20, 2), np.nan), "rc")
+
+
+@pytest.mark.parametrize("estimator", ["prvm", "msrvm"])
+@pytest.mark.parametrize("market", [0, 30, None])
+def test_the_projection_of_a_long_day_is_that_of_the_dense_matrix(estimator, market):
+    """A strong market crowds the other eigenvalues together. Without one, the bars are orthogonal and they repeat."""
+    random = np.random.default_rng(0)
+    noise = random.standard_normal((120, 160)) * np.geomspace(0.1, 10, 160)
+    returns = np.eye(120, 160) if market is None else noise + market * random.standard_normal((120, 1))
+    values, vectors = np.linalg.eigh(daily_root(returns, estimator, project=False).dense())
+    expected = (vectors * np.maximum(values, 0)) @ vectors.T
+    np.testing.assert_allclose(daily_root(returns, estimator).dense(), expected, atol=1e-12 * expected.max())

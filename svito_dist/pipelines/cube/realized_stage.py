@@ -106,11 +106,10 @@ def _store(writer: CubeWriter, plan: DayPlan, sampled: SampledDay, method: Metho
 
 
 def _measures(sampled: SampledDay, columns: np.ndarray) -> dict[str, np.ndarray]:
-    variance = np.einsum("ti,ti->i", sampled.returns, sampled.returns)
     measures = {
         "coverage": sampled.coverage,
         "traded_value": sampled.traded_value,
-        "variance": np.where(sampled.traded, variance, np.nan).astype(np.float32),
+        "variance": np.where(sampled.traded, sampled.variance, np.nan).astype(np.float32),
         **sampled.activity._asdict(),
     }
     rare = {"unit_change": sampled.unit_change, "jump": sampled.jump}
@@ -123,7 +122,7 @@ def _cube_day(sampled: SampledDay, session: Session, method: Method, columns: np
     interval = session_length(session) / max(bars, 1) if method.grid.refresh else method.grid.interval
     # A copy of the traded assets alone is laid out alike however wide the cube is, and so is rounded alike.
     narrow, sign = daily_root(
-        sampled.returns.T[sampled.traded].T,
+        (np.ascontiguousarray(sampled.returns.T) if sampled.traded.all() else sampled.returns.T[sampled.traded]).T,
         method.estimator,
         project=method.projection,
         paper_scale=method.paper_scale,
