@@ -15,13 +15,14 @@ BENCHMARKS = {
     "cube-day": "cube:against_release",
     "solver": "solver:run",
     "origin": "origin:run",
+    "sv-poet": "origins:sv_poet",
     "frontier": "portfolios:frontier",
     "budget": "portfolios:budget",
     "scale": "scale:study",
     "dense": "scale:dense_cube",
     "days": "growth:in_days",
     "assets": "growth:in_assets",
-    "tasks": "growth:ten_years_of_tasks",
+    "tasks": "origins:hundred_workers",
 }
 DEFAULT = ("machine", "cube", "solver", "origin")
 

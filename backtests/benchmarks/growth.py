@@ -1,11 +1,8 @@
-"""How cost grows with days, with assets, and over many workers."""
+"""How cost grows with days and with assets."""
 
 from dataclasses import replace
 
-import numpy as np
-
-from backtests.benchmarks.market import WINDOW, Market
-from svito_dist.pipelines.backtest.sizing import split
+from backtests.benchmarks.market import Market
 
 _SHORT_WINDOW = 30
 _FEW_ORIGINS = 20
@@ -31,13 +28,3 @@ def in_assets(market: Market) -> None:
         print(f"{assets} assets, cube of {sized.days} days: {sized.build_cube(workers=2)}")
         usage = sized.backtest("sv-poet", 2, window=_SHORT_WINDOW, origin=_SHORT_WINDOW)
         print(f"{assets} assets, {_FEW_ORIGINS} origins of sv-poet: {usage}")
-
-
-def ten_years_of_tasks(market: Market) -> None:
-    """The tasks that the planner really makes for 100 workers."""
-    days, workers, assets, rank = 2520, 100, 3000, 97
-    lengths = np.array([len(run) for run in split(range(days - WINDOW), 1, workers)])
-    print(f"{days - WINDOW} origins make {len(lengths)} independent tasks of {lengths.min()} to {lengths.max()} days.")
-    print(f"Each first reads a window of {WINDOW} days: {WINDOW / (WINDOW + lengths.mean()):.0%} of its reading.")
-    size = (WINDOW + lengths.max()) * assets * rank * 8
-    print(f"At {assets} assets and rank {rank} a task reads {size / 2**20:.0f} MiB.")
