@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from svito_dist.api.backtesting import backtest
     from svito_dist.api.cubes import build_cube, import_matrices, simulate
     from svito_dist.api.forecasting import fit, forecast
+    from svito_dist.api.risk import risk
     from svito_dist.api.studies import run_study
     from svito_dist.covariance.forecast import Forecast
     from svito_dist.covariance.residuals import Blocks
@@ -43,6 +44,7 @@ _MODULES = {
     "min_variance": "portfolio.frontier",
     "open_cube": "cube.view",
     "open_results": "results.view",
+    "risk": "api.risk",
     "run_study": "api.studies",
     "simulate": "api.cubes",
 }
@@ -68,6 +70,7 @@ __all__ = [
     "min_variance",
     "open_cube",
     "open_results",
+    "risk",
     "run_study",
     "simulate",
 ]

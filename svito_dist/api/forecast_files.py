@@ -1,7 +1,6 @@
 """The files that `forecast` writes."""
 
 import io
-import json
 import logging
 from collections.abc import Mapping
 from typing import Any
@@ -11,17 +10,14 @@ import pandas as pd
 import xarray as xr
 from scipy import sparse
 
+from svito_dist.api.daily_files import DailyFiles
 from svito_dist.config.backtest import ForecastSettings
 from svito_dist.covariance.forms import Covariance
-from svito_dist.errors import StoreError
 from svito_dist.scoring.spreadsheet import as_text
-from svito_dist.storage.identity import differences
 from svito_dist.storage.location import Location
-from svito_dist.storage.lock import locked
 
 log = logging.getLogger(__name__)
 
-_DESCRIPTION = "forecast.json"
 _FACTOR_FORM = ("loadings", "factor_covariance", "specific_variances", "residual_covariances")
 _TABLES = (
     "weights.csv",
@@ -31,28 +27,7 @@ _TABLES = (
 )
 #: These may differ from one evening to the next.
 _PASSING = {"start", "end", "book_value", "trade_rate", "max_turnover", "rebalance", "covariance", "factor_format"}
-
-
-def check_replaceable(out: Location, made_from: Mapping[str, Any], model_defaults: Mapping[str, Any]) -> None:
-    """A forecast replaces only an earlier one from the same cube and settings, as each evening's does."""
-    if not any((out / name).exists() for name in (_DESCRIPTION, *_TABLES)):
-        return
-    try:
-        stored = json.loads((out / _DESCRIPTION).read_bytes())
-        sides = [
-            {key: value for key, value in side["settings"].items() if key not in _PASSING} | {"cube": side["cube"]}
-            for side in (stored, made_from)
-        ]
-    except (FileNotFoundError, ValueError, KeyError, TypeError, AttributeError):
-        changes = [f"its {_DESCRIPTION} is missing or unreadable"]
-    else:
-        changes = differences(sides[0], sides[1], {**ForecastSettings.defaults(), **model_defaults})
-    if changes:
-        raise StoreError(
-            f"{out} holds a forecast from another cube or other settings ({'; '.join(changes)}). "
-            "Choose another, or pass --overwrite."
-        )
-    log.info("Replacing the forecast for %s in %s.", stored.get("day"), out)
+FORECAST_FILES = DailyFiles("forecast", "forecast.json", _TABLES, _PASSING)
 
 
 def write_forecast(
@@ -70,18 +45,17 @@ def write_forecast(
     tables |= {f"{name}.{settings.factor_format}": table for name, table in _factor_form(covariance, names).items()}
     if settings.covariance:
         tables["covariance.csv"] = pd.DataFrame(result.values, names, names.rename(None), copy=False)
-    with locked(out):
-        # Old tables go first and the description next, so an interrupted write never pairs one day with another.
-        for name in _TABLES:
-            (out / name).withdraw()
-        (out / _DESCRIPTION).write_bytes(json.dumps(result.attrs | {"files": list(tables)}, indent=2).encode())
-        for name, table in tables.items():
-            content = io.BytesIO()
-            if name.endswith(".csv"):
-                table.rename(index=as_text, columns=as_text).to_csv(content)
-            else:
-                table.to_parquet(content)
-            (out / name).write_bytes(content.getvalue())
+    contents = ((name, _encoded(name, table)) for name, table in tables.items())
+    FORECAST_FILES.write(out, result.attrs | {"files": list(tables)}, contents)
+
+
+def _encoded(name: str, table: pd.DataFrame) -> bytes:
+    content = io.BytesIO()
+    if name.endswith(".csv"):
+        table.rename(index=as_text, columns=as_text).to_csv(content)
+    else:
+        table.to_parquet(content)
+    return content.getvalue()
 
 
 def _trades(

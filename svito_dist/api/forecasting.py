@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from svito_dist.api.datasets import Cube, read_cube
-from svito_dist.api.forecast_files import check_replaceable, write_forecast
+from svito_dist.api.forecast_files import FORECAST_FILES, write_forecast
 from svito_dist.api.keywords import keywords
 from svito_dist.backtesting.book import Trading
 from svito_dist.backtesting.screens import thin_holdings
@@ -95,7 +95,7 @@ def forecast(
     chosen = described(reader, settings, without={"model", "holdings"}) | {"model": spec.label, **spec.description}
     made_from = {"cube": str(reader.location), "settings": plain(chosen)}
     if out is not None and not overwrite:
-        check_replaceable(Location.of(out), made_from, spec.defaults)
+        FORECAST_FILES.check_replaceable(Location.of(out), made_from, {**ForecastSettings.defaults(), **spec.defaults})
     held = _holdings(reader, settings)
 
     found = outlook(request, Trading.of(reader, settings, (settings.exposure,)), held, compute)

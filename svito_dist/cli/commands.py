@@ -102,6 +102,22 @@ def _forecast(
     print(f"Files: {out}")
 
 
+@_command("risk", "risk:RiskSettings", _COMPUTE)
+def _risk(
+    cube: Cube,
+    weights: Annotated[str, typer.Option(metavar="FILE", help="Fractions, percentages or money; dates are optional.")],
+    out: Annotated[str, _folder("risk.json, report.html, contributions.csv and history.csv")],
+    overwrite: Overwrite = False,
+    **flags: Any,
+) -> None:
+    """Forecast the risk of your own portfolio, and show how such forecasts have done for it."""
+    from svito_dist.report.risk import print_risk
+    from svito_dist.storage.location import Location
+
+    print_risk(sv.risk(cube, weights, out, overwrite=overwrite, **flags))
+    print(f"\nReport: {Location.of(out) / 'report.html'}")
+
+
 @_command("run", _COMPUTE)
 def _run(
     study: Annotated[Path, typer.Argument(help="A TOML file, as in backtests/.")],

@@ -218,9 +218,9 @@ def _refuse_doubtful(path: str, unit: str, net: Floats, gross: Floats, book_valu
     large = ((np.abs(net) > _MOST_NET) | (gross > _MOST_GROSS)) & ~np.isclose(net, 1, atol=1e-3)
     if unit == "fractions" and large.any():
         raise DataError(
-            f"{path}: the numbers add up to {net[large][-1]:z,.6g} net and {gross[large][-1]:,.6g} gross, which is a "
-            f"lot for fractions. Pass {flag}: the book's value if they are money, 100 if they are percentages, "
-            "or 1 if they are fractions."
+            f"{path}: the numbers add up to {net[large][-1].round(2):z,.12g} net and "
+            f"{gross[large][-1].round(2):,.12g} gross, which is a lot for fractions. Pass {flag}: the book's "
+            "value if they are money, 100 if they are percentages, or 1 if they are fractions."
         )
     if unit.endswith("title") and gross.max() < _MOST_NET / 100:
         raise DataError(

@@ -82,7 +82,7 @@ def record_cells(record: TrackRecord, calibrated: bool) -> list[str | Cell]:
 
 def record_caption(record: TrackRecord, horizon: int, calibrated: bool) -> str:
     text = f"Bias is the root mean square of return / predicted risk over {horizon_phrase(horizon)}: above 1, risk was "
-    text += f"understated. Right forecasts of normal returns keep it within {band(record)} 95% of the time. "
+    text += f"understated. For right forecasts of normal returns, its 95% band is {band(record)}. "
     text += "Raw bias is the same before calibration. " * calibrated
     text += "Kupiec tests the number of losses beyond the 99% bound, and Christoffersen also whether they cluster."
     return text + " The band and the tests allow for the overlap of the periods." * (horizon > 1)

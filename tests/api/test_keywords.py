@@ -10,12 +10,14 @@ from svito_dist.config.backtest import BacktestSettings, ForecastSettings
 from svito_dist.config.compute import Compute
 from svito_dist.config.cube import CubeSettings
 from svito_dist.config.importing import ImportSettings
+from svito_dist.config.risk import RiskSettings
 from svito_dist.config.simulation import SimulateSettings
 
 FUNCTIONS = [
     ("build_cube", "cube", CubeSettings),
     ("import_matrices", "import", ImportSettings),
     ("simulate", "simulate", SimulateSettings),
+    ("risk", "risk", RiskSettings),
     ("backtest", "backtest", BacktestSettings),
     ("forecast", "forecast", ForecastSettings),
 ]

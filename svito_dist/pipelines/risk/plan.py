@@ -1,0 +1,73 @@
+"""Read a book and its benchmark, and check them against the cube."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from svito_dist.arrays import Floats
+from svito_dist.backtesting.holdings import Holdings
+from svito_dist.backtesting.market import holding_returns
+from svito_dist.backtesting.universe import Standing
+from svito_dist.config.risk import RiskSettings
+from svito_dist.cube.reader import CubeReader
+from svito_dist.errors import quoted
+from svito_dist.pipelines.backtest.next_day import NextDay
+from svito_dist.prices.weights import Weights, read_weights
+
+BOOK, ACTIVE, BENCHMARK = range(3)
+"""Positions among the portfolios. The active one is the book less the benchmark."""
+
+
+@dataclass(frozen=True)
+class RiskRequest:
+    """A book and perhaps a benchmark, checked against the cube before any forecast is made."""
+
+    next_day: NextDay
+    settings: RiskSettings
+    book: Holdings
+    benchmark: Holdings | None
+    returns: Floats  # (the request's days but the last, assets)
+    warnings: list[str]
+
+
+def plan_risk(cube: CubeReader, weights: Any, settings: RiskSettings) -> RiskRequest:
+    known, options = cube.manifest.layout.assets, settings.text_options
+    tables = [read_weights(weights, known, book_value=settings.book_value, options=options)]
+    if (source := settings.benchmark) is not None:
+        source = {source: 1.0} if isinstance(source, str) and source in known else source
+        value, flag = settings.benchmark_value, "--benchmark-value"
+        tables.append(read_weights(source, known, book_value=value, options=options, what="benchmark", flag=flag))
+    tables = [replace(table, dates=table.dates + np.timedelta64(int(settings.at_close), "D")) for table in tables]
+
+    earlier_days = settings.calibration_days
+    if len(tables[0].dates) > 1:
+        earlier_days = int(
+            ((cube.days >= tables[0].dates[0]) & (cube.days <= np.datetime64(settings.end or "9999"))).sum()
+        )
+    next_day = NextDay.of(cube, settings.chosen_model, settings, earlier_days)
+    cube, days = next_day.study.cube, next_day.days
+    # A dated book drifts from its first date, which may be too early to forecast.
+    first = min([days.start, *(int(np.searchsorted(cube.days, t.dates[0])) for t in tables if len(t.dates) > 1)])
+    dates = np.append(cube.days[first:], next_day.dates[-1])
+    returns = np.array([holding_returns(cube, day) for day in range(first, days[-1])]).reshape(-1, len(cube.assets))
+    unforecast = dict.fromkeys(set(known) - set(cube.assets), "not among the chosen assets") | {
+        asset: Standing(standing).name.lower().replace("_", " ")
+        for asset, standing in zip(cube.assets, next_day.universe[-1], strict=True)
+        if standing != Standing.ELIGIBLE
+    }
+    proxy, leave_out = settings.proxy or {}, settings.leave_out_missing
+    followed = [
+        Holdings.of(t, cube.assets, dates, returns, unforecast, proxy=proxy, leave_out=leave_out) for t in tables
+    ]
+    book, *others = (replace(holdings, weights=holdings.weights[days.start - first :]) for holdings in followed)
+    warnings = [*next_day.study.warnings(), *(text for table in tables for text in _stale(table, cube))]
+    if unused := sorted(proxy.keys() - {"*", *(name for table in tables for name in table.assets)}):
+        warnings.append(f"A proxy was given for {quoted(unused[0])}, which is not held.")
+    return RiskRequest(next_day, settings, book, next(iter(others), None), returns[days.start - first :], warnings)
+
+
+def _stale(table: Weights, cube: CubeReader) -> list[str]:
+    if len(table.dates) == 1 and table.dates[0] < cube.days[-1]:
+        return [f"{table.source} has one date, before the cube's last. Its weights are taken as they are, undrifted."]
+    return []
