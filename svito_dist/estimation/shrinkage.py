@@ -29,34 +29,40 @@ class Spectrum:
         return matrix
 
 
-def principal_components(rows: Floats) -> tuple[Floats, Floats]:
-    """The positive eigenvalues of rows' rows, largest first, and their vectors. The work is at the smaller size."""
-    wide = rows.shape[1] > rows.shape[0]
-    values, vectors = np.linalg.eigh(rows @ rows.T if wide else rows.T @ rows)
-    kept = np.flatnonzero(values > _ROUNDING * values.max(initial=0))[::-1]
-    values, vectors = values[kept], vectors[:, kept]
-    return values, rows.T @ (vectors / np.sqrt(values)) if wide else vectors
+def nonlinear_shrinkage(returns: Floats, freedom: int, most: int | None = None) -> Spectrum:
+    """From (days, assets) returns of mean 0, with `freedom` = days, or one less if their mean was taken out.
 
-
-def nonlinear_shrinkage(returns: Floats, freedom: int) -> Spectrum:
-    """From (days, assets) returns of mean 0, with `freedom` = days, or one less if their mean was taken out."""
-    sample, vectors = principal_components(returns / np.sqrt(max(freedom, 1)))
-    n_assets, rank = vectors.shape
-    if not rank:
+    The work is at the smaller of the two sizes. With `most`, only so many eigenvalues are kept above the rest, which
+    is then the next one.
+    """
+    n_days, n_assets = returns.shape
+    wide = n_assets > n_days
+    squares, vectors = np.linalg.eigh(returns @ returns.T if wide else returns.T @ returns)
+    kept = np.flatnonzero(squares > _ROUNDING * squares.max(initial=0))[::-1]
+    if not len(kept):
         raise NumericalError("no daily return in the window differs from 0")
+    values, rest = _shrunk(squares[kept] / max(freedom, 1), n_assets, freedom)
+    if most is not None and most < len(kept):
+        kept, values, rest = kept[:most], np.maximum(values[:most], values[most]), values[most]
+    vectors = returns.T @ (vectors[:, kept] / np.sqrt(squares[kept])) if wide else vectors[:, kept]
+    return Spectrum(vectors, values, float(rest))
+
+
+def _shrunk(sample: Floats, n_assets: int, freedom: int) -> tuple[Floats, float]:
+    """What replaces the positive sample eigenvalues, and what replaces those of 0."""
+    rank = len(sample)
     if n_assets > freedom and n_assets > rank:
         # A day without any move adds no rank, and so does not count as a day.
         ratio = n_assets / rank
-        values = sample / np.abs(_smoothed(sample, ratio, n_assets)) ** 2
         rest = 1 / ((ratio - 1) * np.mean(1 / sample))
-        values = np.maximum(values, rest)
+        values = np.maximum(sample / np.abs(_smoothed(sample, ratio, n_assets)) ** 2, rest)
     else:
         # Likewise an asset that never moves, or copies others. It is given the least variance that is found.
         ratio = rank / max(freedom, rank)
         values = sample / np.abs(1 - ratio + ratio * _smoothed(sample, ratio, rank)) ** 2
         rest = values.min()
     scale = sample.sum() / (values.sum() + (n_assets - rank) * rest)
-    return Spectrum(vectors, values * scale, float(rest * scale))
+    return values * scale, rest * scale
 
 
 def _smoothed(sample: Floats, ratio: float, size: int) -> np.ndarray:

@@ -143,15 +143,21 @@ class WindowMoments:
             parts.append((scores * slab.signs[:, None, :]) @ scores.transpose(0, 2, 1))
         return np.concatenate(parts)
 
-    def times(self, vectors: Floats, scales: Floats) -> Floats:
-        """The sum of S_k G_k S_k V over the last len(scales) days, for (assets, r) V and S_k = diag(scales[k])."""
-        wide, scales = self._widen(vectors), self._widen(scales.T).T
-        total = np.zeros_like(wide.T)
+    def times(self, vectors: Floats, scales: Floats, folds: int) -> Floats:
+        """Sums of S_k G_k S_k V over the last len(scales) days, for (assets, r) V and S_k = diag(scales[k]).
+
+        The result is (folds, assets, r). Yesterday is in fold 0, the day before in fold 1, and so on in turn.
+        """
+        wide, scales = self._widen(vectors).T.copy(), self._widen(scales.T).T.copy()
+        totals = np.zeros((folds, *wide.shape))
         for slab in self.slabs(len(scales)):
-            roots = slab.roots * scales[slab.first - self.stop + len(scales) :][: len(slab.roots), None, :]
-            rows = roots.reshape(-1, self._width)
-            total += ((rows @ wide) * slab.signs.reshape(-1, 1)).T @ rows
-        return self._narrow(total).T
+            ages = self.stop - 1 - np.arange(slab.first, slab.stop)
+            own = scales[-1 - ages, None, :]
+            products = ((wide * own) @ slab.roots.transpose(0, 2, 1) * slab.signs[:, None, :]) @ slab.roots
+            products *= own
+            for age, product in zip(ages, products, strict=True):
+                totals[age % folds] += product
+        return self._narrow(totals).transpose(0, 2, 1)
 
     def products(self, portfolios: Floats, days: int | None = None) -> Floats:
         """P' G_k of the last `days` days, as (days, portfolios, assets)."""

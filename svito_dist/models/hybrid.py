@@ -1,49 +1,94 @@
-"""hybrid: the intraday factor structure and the covariance of daily returns, mixed."""
+"""hybrid: an intraday factor model and one of daily returns, mixed by how each has done so far."""
+
+from dataclasses import dataclass
 
 import numpy as np
+from pydantic import Field
 
 from svito_dist.arrays import Floats
 from svito_dist.covariance.forecast import Forecast
-from svito_dist.estimation import har
-from svito_dist.estimation.daily_returns import centred, filled, mean_squares, window_returns
-from svito_dist.estimation.shrinkage import nonlinear_shrinkage, principal_components
+from svito_dist.estimation.daily_factors import daily_part
+from svito_dist.estimation.daily_returns import bounded, filled, mean_squares
+from svito_dist.estimation.factor_model import FactorModel, Part, folds_of
+from svito_dist.estimation.intraday_factors import COMPONENTS, INTRADAY_DAYS, intraday_part
 from svito_dist.history.history import History
-from svito_dist.history.running_sums import inverse_deviations
+from svito_dist.history.moments import MONTH
 from svito_dist.models.model import Model
+
+_DAILY_DAYS = 504
+# Neither part ever has all of the weight: their errors differ, so even the worse one helps.
+_SHARES = np.linspace(0.1, 0.9, 5)
+_PRIOR_SHARE, _PRIOR_SPREAD = 0.5, 0.3
+_RECORD_HALF_LIFE = 150
+
+
+@dataclass(frozen=True)
+class HybridFit:
+    intraday_share: float
+    intraday: FactorModel
+    daily: FactorModel
 
 
 class Hybrid(Model):
-    """The mean of an intraday factor model and of nonlinear shrinkage, as factors plus a diagonal."""
+    """Factors plus a diagonal. Intraday data gives today's level and the fine structure; daily returns what it misses.
+
+    `intraday_share` fixes the mix, which past returns otherwise choose at each origin.
+    """
 
     summary = "Intraday factors and daily returns, mixed by how each has done so far."
+    revision = 1
     needs_returns = True
     dense_matrices = 0
-    root_days = 63
+    root_days = INTRADAY_DAYS
+
+    intraday_share: float | None = Field(None, ge=0, le=1)
 
     @property
     def min_days(self) -> int:
         return 12
 
     def memory_bytes(self, n_assets: int, n_days: int) -> int:
-        return 8 * 24 * n_assets * n_days
+        return 8 * n_assets * (6 * min(n_days, _DAILY_DAYS) + 16 * min(n_days, INTRADAY_DAYS) + 30 * COMPONENTS)
 
     def typical_variances(self, history: History) -> Floats:
-        return mean_squares(window_returns(history))
+        return mean_squares(bounded(history.observed.returns[-MONTH:]))
 
     def forecast(self, history: History) -> Forecast:
-        observed = history.observed
-        returns = filled(centred(window_returns(history)))
-        daily = nonlinear_shrinkage(returns, len(returns) - 1)
-        weights = 0.5 ** (np.arange(min(63, history.n_days))[::-1] / 45)
-        scales = inverse_deviations(observed.variances[-63:]) * np.sqrt(weights / weights.sum())[:, None]
-        basis = principal_components(returns)[1][:, :30]
-        for _ in range(2):
-            basis = np.linalg.qr(observed.times(basis, scales))[0]
-        values, vectors = np.linalg.eigh(basis.T @ observed.times(basis, scales))
-        loadings = basis @ vectors * np.sqrt(np.maximum(values, 0) * 0.9)
-        usual = mean_squares(returns) + 1e-12
-        recent = np.where(observed.variances > 0, observed.variances, usual)
-        variances = np.sqrt(har.forecast_variances(recent, observed.traded, history.horizon) * usual)
-        residual = (1 - (loadings**2).sum(axis=1)) * variances + daily.rest
-        loadings = np.hstack([loadings * np.sqrt(variances)[:, None], daily.loadings()])
-        return Forecast(loadings, np.eye(loadings.shape[1]) / 2, residual / 2, factors=len(values))
+        returns, intraday, daily = history.shared("hybrid parts", lambda: _parts(history))
+        share = choose_share(intraday, daily, returns) if self.intraday_share is None else self.intraday_share
+        mix = intraday.forecast.mixed(daily.forecast, share)
+        loadings, variances = _principal_factors(mix.loadings)
+        fit = HybridFit(share, intraday.forecast, daily.forecast)
+        return Forecast(loadings, np.diag(variances), mix.specific, factors=len(variances), fit=fit)
+
+
+def _parts(history: History) -> tuple[Floats, Part, Part]:
+    returns = bounded(history.observed.returns[-_DAILY_DAYS:])
+    daily, directions = daily_part(returns, COMPONENTS)
+    return returns, intraday_part(history.observed, returns, directions, history.horizon), daily
+
+
+def choose_share(intraday: Part, daily: Part, returns: Floats) -> float:
+    """The posterior mean of the intraday share, from how each mix's least risky portfolio did on held-out days.
+
+    The likelihood of all assets' returns would hardly notice a wrong market beta, which is what ruins a portfolio.
+    """
+    complete, outcomes = filled(returns), np.empty((len(returns), len(_SHARES)))
+    for fold, first, second in zip(folds_of(len(returns)), intraday.without_fold, daily.without_fold, strict=True):
+        portfolios = np.array([first.mixed(second, share).least_risky() for share in _SHARES])
+        outcomes[fold] = complete[fold] @ portfolios.T
+    weights = 0.5 ** (np.arange(len(returns))[::-1] / _RECORD_HALF_LIFE) * np.isfinite(returns).any(axis=1)
+    deviance = weights.sum() * np.log(weights @ outcomes**2) + ((_SHARES - _PRIOR_SHARE) / _PRIOR_SPREAD) ** 2
+    posterior = np.exp((deviance.min() - deviance) / 2)
+    return float(posterior @ _SHARES / posterior.sum())
+
+
+def _principal_factors(loadings: Floats) -> tuple[Floats, Floats]:
+    """The same common part as uncorrelated factors, largest first, whose loadings have a mean square of 1.
+
+    Both parts hold the market, and a reader of the factor form should meet it once.
+    """
+    values, rotation = np.linalg.eigh(loadings.T @ loadings / len(loadings))
+    kept = np.flatnonzero(values > 1e-13 * values.max(initial=0))[::-1]
+    rotated = loadings @ (rotation[:, kept] / np.sqrt(values[kept]))
+    return rotated * np.where(rotated.sum(axis=0) < 0, -1, 1), values[kept]

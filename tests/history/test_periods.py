@@ -98,5 +98,6 @@ def test_products_with_the_observed_days_match_the_dense_matrices():
     assets, rng = np.arange(1, 8), np.random.default_rng(0)
     observed, vectors, scales = window.history(assets).observed, rng.normal(size=(7, 2)), rng.random((10, 7))
     matrices = np.array([dense(day)[1:8, 1:8] for day in days[-10:]])
-    assert_close(observed.times(vectors, scales), np.einsum("ki,kij,kj,jr->ir", scales, matrices, scales, vectors))
+    by_age = np.einsum("ki,kij,kj,jr->kir", scales, matrices, scales, vectors)[::-1]
+    assert_close(observed.times(vectors, scales, 2), np.array([by_age[::2].sum(axis=0), by_age[1::2].sum(axis=0)]))
     assert_close(observed.products(vectors, 10), vectors.T @ matrices)
