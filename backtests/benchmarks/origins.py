@@ -1,10 +1,11 @@
 """Origins at 3,000 assets of 78 bars with listings and delistings, as one task of a ten-year study on 100 workers."""
 
-import time
+from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
+import psutil
 import xarray as xr
 
 import svito_dist as sv
@@ -20,8 +21,8 @@ _WORKERS = 100
 @dataclass(frozen=True)
 class _Task:
     results: xr.Dataset
-    origin: float  # mean seconds from one day's results to the next
-    warm_up: float  # seconds before the first day's results, less one origin. Includes the command's start
+    origin: float  # mean CPU seconds from one day's results to the next
+    warm_up: float  # CPU seconds before the first day's results, less one origin. Includes the command's start
     usage: Usage
 
 
@@ -70,11 +71,14 @@ def _market(market: Market) -> Market:
 def _task(market: Market, cube: Path, models: str, release: bool = False) -> _Task:
     out = market.fresh(f"{models}-{'release' if release else 'ours'}")
     flags = ["--models", models, "--window", WINDOW, "--origins", WINDOW, "--workers", 1 if release else 0]
-    started = time.time()
-    usage = svito("backtest", cube, "--out", out, *flags, release=release)
-    chunks = (file for file in (out / "results.zarr/weights/c").rglob("*") if file.is_file())
-    written = sorted(file.stat().st_mtime for file in chunks)
-    assert len(written) == _ORIGINS, "one chunk of weights a day"
+    days, clock = out / "results.zarr/weights/c/0", []
+    with ThreadPoolExecutor(1) as pool:
+        command = pool.submit(svito, "backtest", cube, "--out", out, *flags, release=release)
+        while not wait([command], timeout=0.02).done:
+            if (written := len(list(days.glob("*")))) > len(clock):
+                busiest = max(sum(child.cpu_times()[:2]) for child in psutil.Process().children(recursive=True))
+                clock += [busiest] * (written - len(clock))
+    usage = command.result()
     # The last day also describes the fit for the report.
-    origin = (written[-2] - written[0]) / (_ORIGINS - 2)
-    return _Task(sv.open_results(out).load(), origin, written[0] - started - origin, usage)
+    origin = (clock[_ORIGINS - 2] - clock[0]) / (_ORIGINS - 2)
+    return _Task(sv.open_results(out).load(), origin, clock[0] - origin, usage)
