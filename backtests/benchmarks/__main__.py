@@ -13,6 +13,7 @@ BENCHMARKS = {
     "cube": "cube:run",
     "read": "reading:run",
     "cube-day": "cube:against_release",
+    "start": "start:run",
     "solver": "solver:run",
     "origin": "origin:run",
     "sv-poet": "origins:sv_poet",

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -50,6 +51,7 @@ def mean_losses(scores: Evaluation) -> xr.DataArray:
     return _mean(scores.common["loss"])
 
 
+@lru_cache(maxsize=4)  # Most sections of the report ask for them.
 def portfolio_figures(scores: Evaluation) -> xr.Dataset:
     """One (model, exposure) variable for each figure that the cube allows."""
     days = scores.common
@@ -60,6 +62,7 @@ def portfolio_figures(scores: Evaluation) -> xr.Dataset:
     return xr.Dataset(figures | _trading_figures(scores, "portfolio_return", ""))
 
 
+@lru_cache(maxsize=4)
 def yardstick_figures(scores: Evaluation) -> xr.Dataset:
     """The figures of the equal-weight portfolio over the same days, as scalars."""
     figures = _trading_figures(scores, "equal_weight_return", "equal_weight_")

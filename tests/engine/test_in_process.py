@@ -26,9 +26,8 @@ def mine(history):
 seen = []
 market = sv.simulate("market", assets=4, days=6, bars=13)
 sv.build_cube(str(market / "prices"), "cube")
-loaded = "distributed" in sys.modules
 sv.backtest("cube", "out", models=[mine], origins=[4], min_history=2, workers=0)
-print("seen", seen, loaded)
+print("seen", seen, {"distributed", "bokeh", "zarr", "cvxpy", "scipy.stats"} & sys.modules.keys())
 """
 
 
@@ -68,4 +67,4 @@ def test_a_model_stops_in_pdb_and_small_jobs_never_load_the_scheduler(tmp_path):
         [sys.executable, "script.py"], input="p width * 111\nc\n", cwd=tmp_path, capture_output=True, text=True
     )
     assert "(Pdb) 444" in done.stdout, done.stderr
-    assert done.stdout.endswith("seen [4] False\n")
+    assert done.stdout.endswith("seen [4] set()\n")

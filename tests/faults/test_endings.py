@@ -7,7 +7,7 @@ import sys
 import pytest
 
 from svito_dist.config.compute import Compute
-from svito_dist.engine.cluster import stragglers
+from svito_dist.engine.cluster import calls
 from svito_dist.engine.executor import Job, open_executor
 from svito_dist.errors import ClusterError
 from tests.faults.processes import is_alive, wait_until
@@ -72,7 +72,7 @@ def test_workers_end_with_their_client(commands, number, code):
 def test_the_task_of_a_killed_client_has_stopped_before_the_next_run_begins(commands, monkeypatch):
     # The task stays in the middle of a day until the next run says that it waits.
     (commands.folder / "busy").touch()
-    monkeypatch.setattr(stragglers.log, "info", lambda _: (commands.folder / "busy").unlink())
+    monkeypatch.setattr(calls.log, "info", lambda _: (commands.folder / "busy").unlink())
     _, address = commands.scheduler()
     commands.worker(address)
     start_endless(commands, address).kill()

@@ -1,20 +1,26 @@
-"""A job on its way to a worker, and what comes back."""
+"""A job on its way to a worker, what comes back, and waiting for the tasks that outlive their run."""
 
+import logging
 import pickle
+import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
 import cloudpickle
-from distributed import Reschedule, get_worker
+from distributed import Client, Reschedule, get_worker
 
 from svito_dist.engine.cluster import internals
+from svito_dist.engine.cluster.rpc import call_workers
 from svito_dist.engine.progress import Abandoned, Reporter, reporting
 from svito_dist.errors import ClusterError, SettingsError, SvitoError
 from svito_dist.version import __version__
 
+log = logging.getLogger(__name__)
+
 TOPIC = "svito"
+_SECONDS_BEFORE_NOTICE = 2.0
 
 _running: dict[Reporter, str] = {}  # On a worker: its tasks, and the run that each belongs to.
 
@@ -84,9 +90,25 @@ def execute(call: Call) -> Any:
         del _running[reporter]
 
 
-def count_stragglers(run: str | None) -> int:
+def _count_stragglers(run: str | None) -> int:
     """On a worker: how many tasks are running that are abandoned, or belong to `run`."""
     return sum(its_run == run or reporter.is_abandoned() for reporter, its_run in _running.copy().items())
+
+
+def await_stragglers(client: Client, seconds: float, *, run: str | None = None) -> None:
+    """Return once no abandoned task is running, nor any of `run`. Such a task may write one more day before it ends."""
+    started, noticed = time.monotonic(), False
+    while busy := [address for address, count in call_workers(client, _count_stragglers, run).items() if count]:
+        waited = time.monotonic() - started
+        if waited > seconds:
+            raise ClusterError(
+                f"The worker at {busy[0]} still runs a task of a stopped run, which could write to the output. "
+                "Try again later, or restart that worker."
+            )
+        if waited > _SECONDS_BEFORE_NOTICE and not noticed:
+            log.info("Waiting for the tasks of a stopped run to end.")
+            noticed = True
+        time.sleep(0.1)
 
 
 def _unpack(call: Call) -> list[Any]:

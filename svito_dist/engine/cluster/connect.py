@@ -13,10 +13,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from distributed import Client, Security, performance_report
-from distributed.versions import VersionMismatchWarning
+from distributed import Client, Security
 
 from svito_dist.config.compute import Compute
+from svito_dist.engine.cluster import internals
+from svito_dist.engine.cluster.calls import await_stragglers
 from svito_dist.engine.cluster.dashboard import study_page
 from svito_dist.engine.cluster.embedded import dask_logging_is_configured, embedded_cluster
 from svito_dist.engine.cluster.executor import DaskExecutor
@@ -31,7 +32,6 @@ from svito_dist.engine.cluster.files import (
 )
 from svito_dist.engine.cluster.remote_workers import host_of, warn_if_dashboard_is_open, warn_if_unencrypted
 from svito_dist.engine.cluster.rpc import TRAITS, Traits, scheduler_errors
-from svito_dist.engine.cluster.stragglers import await_stragglers
 from svito_dist.errors import ClusterError, SettingsError
 
 log = logging.getLogger(__name__)
@@ -147,10 +147,10 @@ def _first_cause(error: BaseException) -> str:
 
 def _client(target: Any, **options: Any) -> Client:
     with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", VersionMismatchWarning)
+        warnings.simplefilter("always", internals.VersionMismatchWarning)
         client = Client(target, **options)
     for warning in caught:
-        if warning.category is VersionMismatchWarning:
+        if warning.category is internals.VersionMismatchWarning:
             log.warning("The cluster's libraries differ from this machine's. %s", warning.message)
     return client
 
@@ -169,13 +169,11 @@ def _writable(file: Path) -> Path:
 @contextmanager
 def _profiled(client: Client, file: Path) -> Iterator[None]:
     """Dask's performance report, in one file that works offline. A run that fails writes none."""
-    report = performance_report(str(file), mode="inline")
     with scheduler_errors(client):
-        client.sync(report.__aenter__)
+        write = internals.start_performance_report(client, str(file))
     yield
     try:
-        # By default the report quotes the calling script, which might hold a secret.
-        client.sync(report.__aexit__, None, None, None, code="svito_dist")
+        write()
     except OSError as error:
         log.warning("The performance report was not written: %s", error)
     else:

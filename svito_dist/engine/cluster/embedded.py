@@ -11,10 +11,9 @@ from importlib.machinery import ModuleSpec
 from multiprocessing import resource_tracker
 
 import dask
-from dask.system import CPU_COUNT
 from distributed import LocalCluster
-from distributed.system import MEMORY_LIMIT
 
+from svito_dist.engine.cluster import internals
 from svito_dist.engine.cluster.files import LOOPBACK, LocalFile
 from svito_dist.errors import ClusterError
 
@@ -27,8 +26,6 @@ WORKER_ENVIRONMENT = {
     "MALLOC_TRIM_THRESHOLD_": str(128 << 20),
     "MALLOC_MMAP_THRESHOLD_": str(32 << 20),
 }
-
-_SET_BY_DASK = ("PYTHONHASHSEED", "__DASK_PARENT_PID")
 
 # A task's arrays cannot spill and its result is tiny, so a paused worker would have nothing to free and never wake.
 WORKER_CONFIG = {
@@ -46,7 +43,7 @@ WORKER_CONFIG = {
 @contextmanager
 def embedded_cluster(file: LocalFile) -> Iterator[LocalCluster]:
     """Worker processes of one thread each. By default there is one a core, and they share the memory equally."""
-    workers, security = file.workers or CPU_COUNT, file.security()
+    workers, security = file.workers or internals.CPU_COUNT, file.security()
     with ExitStack() as stack:
         stack.enter_context(dask.config.set(WORKER_CONFIG))
         stack.enter_context(_worker_environment())
@@ -63,7 +60,7 @@ def embedded_cluster(file: LocalFile) -> Iterator[LocalCluster]:
                     security=security,
                     silence_logs=False,
                     local_directory=scratch,
-                    memory_limit=file.memory or MEMORY_LIMIT // workers,
+                    memory_limit=file.memory or internals.MEMORY_LIMIT // workers,
                 )
             except (RuntimeError, OSError) as error:
                 raise ClusterError(
@@ -89,7 +86,12 @@ def any_dashboard_port() -> Iterator[None]:
 def _worker_environment() -> Iterator[None]:
     """Workers, restarted ones too, inherit this process's environment. Dask also adds to it, and never cleans up."""
     quiet = {} if dask_logging_is_configured() else {"DASK_DISTRIBUTED__LOGGING__DISTRIBUTED": "critical"}
-    names = {*WORKER_ENVIRONMENT, *quiet, *dask.config.get("distributed.nanny.pre-spawn-environ"), *_SET_BY_DASK}
+    names = {
+        *WORKER_ENVIRONMENT,
+        *quiet,
+        *dask.config.get("distributed.nanny.pre-spawn-environ"),
+        *internals.SET_BY_NANNY,
+    }
     before = {name: os.environ.get(name) for name in names}
     os.environ.update(WORKER_ENVIRONMENT | quiet)
     try:

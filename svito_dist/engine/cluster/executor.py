@@ -13,7 +13,7 @@ from typing import Any, Self
 from distributed import Client, Future, KilledWorker
 
 from svito_dist.engine.cluster import internals
-from svito_dist.engine.cluster.calls import Call, Packer, Refusal, execute
+from svito_dist.engine.cluster.calls import Call, Packer, Refusal, await_stragglers, execute
 from svito_dist.engine.cluster.dashboard import install_study_page
 from svito_dist.engine.cluster.preflight import check_workers
 from svito_dist.engine.cluster.rpc import (
@@ -25,7 +25,6 @@ from svito_dist.engine.cluster.rpc import (
     scheduler_lost,
     traits_of,
 )
-from svito_dist.engine.cluster.stragglers import await_stragglers
 from svito_dist.engine.display import Show
 from svito_dist.engine.executor import Executor, Stage
 from svito_dist.engine.memory import machine_memory, process_memory, size_text, task_memory

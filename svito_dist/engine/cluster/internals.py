@@ -6,10 +6,16 @@ import math
 from collections.abc import Callable, Coroutine, Mapping
 from typing import Any
 
-from distributed import Client, Scheduler, SchedulerPlugin, Worker
+from dask.system import CPU_COUNT as CPU_COUNT
+from distributed import Client, Scheduler, SchedulerPlugin, Worker, performance_report
 from distributed.core import Status
 from distributed.protocol import pickle
+from distributed.system import MEMORY_LIMIT as MEMORY_LIMIT
+from distributed.utils import get_ip_interface as get_ip_interface
+from distributed.versions import VersionMismatchWarning as VersionMismatchWarning
 from tornado.web import RequestHandler
+
+SET_BY_NANNY = ("PYTHONHASHSEED", "__DASK_PARENT_PID")
 
 
 def is_abandoned(worker: Worker, key: Any) -> bool:
@@ -32,6 +38,13 @@ def on_event_loop(owner: Any, coroutine: Coroutine[Any, Any, Any]) -> concurrent
 def call_handler(client: Client, operation: str, seconds: float, arguments: Mapping[str, Any]) -> Any:
     """Unlike the client's own methods, this takes a timeout."""
     return client.sync(getattr(client.scheduler, operation), callback_timeout=seconds, **arguments)
+
+
+def start_performance_report(client: Client, file: str) -> Callable[[], None]:
+    """Gives the function that writes it. By default it would quote the calling script, which may hold a secret."""
+    report = performance_report(file, mode="inline")
+    client.sync(report.__aenter__)
+    return lambda: client.sync(report.__aexit__, None, None, None, code="svito_dist")
 
 
 def plugin_registration(plugin: SchedulerPlugin, name: str) -> dict[str, Any]:

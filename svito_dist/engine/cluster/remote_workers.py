@@ -10,8 +10,7 @@ from contextlib import contextmanager
 from typing import Any
 from urllib.parse import urlsplit
 
-from distributed.utils import get_ip_interface
-
+from svito_dist.engine.cluster import internals
 from svito_dist.engine.cluster.embedded import WORKER_CONFIG, WORKER_ENVIRONMENT, any_dashboard_port
 from svito_dist.engine.cluster.files import LOOPBACK, HostedFile
 from svito_dist.errors import ClusterError, SettingsError
@@ -25,7 +24,7 @@ WORKER_FLAGS = ["--no-dashboard", "--dashboard-address", f"{LOOPBACK}:0"]
 def scheduler_options(file: HostedFile) -> dict[str, Any]:
     """The arguments of Dask's Scheduler. Warns of what they open to the network."""
     try:
-        host = file.host or get_ip_interface(file.interface)
+        host = file.host or internals.get_ip_interface(file.interface)
     except ValueError as error:
         raise SettingsError(f"The cluster file's interface is not usable: {error}") from None
     if file.tls is None:
