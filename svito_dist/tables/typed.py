@@ -134,6 +134,8 @@ def is_frame(value: object) -> bool:
 
 def arrow_table(frame: Any) -> pa.Table:
     """A frame that is not pandas', without a copy where its library allows."""
+    if isinstance(frame, pa.Table | pa.RecordBatch):  # Streaming views of short text crashes pyarrow 21 and earlier.
+        return frame if isinstance(frame, pa.Table) else pa.Table.from_batches([frame])
     if not hasattr(frame, "__arrow_c_stream__"):
         frame = frame.collect()
     # Polars streams text as views, which few of Arrow's functions take.
