@@ -17,7 +17,7 @@ def watch(event, arguments):
     if event not in ("os.rename", "os.remove", "os.rmdir"):
         return
     path = os.fsdecode(arguments[0])
-    # The lock is renewed by the duration_text, so counting it would make a moment unrepeatable.
+    # The lock is renewed by the clock, so counting it would make a moment unrepeatable.
     if not path.startswith(PLAN["folder"]) or "/_svito/lock" in path:
         return
     with open(f"{PLAN['counter']}.{SIDE}", "ab", buffering=0) as counter:  # noqa: PTH123
