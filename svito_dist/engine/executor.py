@@ -127,7 +127,7 @@ class InProcessExecutor(Executor):
     def _run(self, stage: Stage, show: Show) -> Iterator[tuple[int, Any]]:
         import scipy.linalg  # noqa: F401  SciPy has a BLAS of its own, and only a loaded one can be limited.
 
-        progress = StageProgress("", stage.name, stage.unit, stage.sizes)
+        progress = StageProgress(stage.name, stage.unit, stage.sizes)
 
         def send(report: dict[str, Any]) -> None:
             progress.record(report)

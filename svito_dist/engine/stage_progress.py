@@ -3,7 +3,7 @@
 import math
 import time
 from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -26,7 +26,6 @@ class Snapshot:
 class StageProgress:
     """Keeps each job's latest running totals, so that a job that runs twice counts once."""
 
-    client: str
     name: str
     unit: str
     sizes: Sequence[int]
@@ -35,12 +34,12 @@ class StageProgress:
     _ended: float | None = None
     _first_progress: tuple[float, int] | None = None
     _restarts: int = 0
-    _reports: dict[int, Mapping[str, Any]] = field(default_factory=dict)
+    reports: dict[int, Mapping[str, Any]] = field(default_factory=dict)
 
     def record(self, report: Mapping[str, Any]) -> None:
         """Take a task's report: its `job`, whether it is the `first`, the units `done`, and its `cells`."""
-        self._restarts += report["first"] and report["job"] in self._reports
-        self._reports[report["job"]] = report
+        self._restarts += report["first"] and report["job"] in self.reports
+        self.reports[report["job"]] = report
         if self._first_progress is None and report["done"]:
             self._first_progress = (time.monotonic(), self._done())
 
@@ -59,25 +58,26 @@ class StageProgress:
                 left = (total - done) * (now - since) / (done - head_start)
         return Snapshot(done, total, now - self._started, left, self._restarts)
 
-    def table(self) -> dict[str, dict[str, str]]:
-        """The tasks' figures as text, by row and column. Rows rise by their first figure; those without come last."""
-        totals: defaultdict[tuple[str, ...], float] = defaultdict(float)
-        counts: Counter[tuple[str, ...]] = Counter()
-        for report in self._reports.values():
-            for *cell, total, count in report["cells"]:
-                totals[tuple(cell)] += total
-                counts[tuple(cell)] += count
-        table: dict[str, dict[str, str]] = {}
-        first: dict[str, float] = {}
-        for key, total in totals.items():
-            row, column, kind, style = key
-            value = total if kind == "Total" else total / counts[key] if counts[key] else math.inf
-            first.setdefault(row, value)
-            table.setdefault(row, {})[column] = format(value, style) if math.isfinite(value) else ""
-        return {row: table[row] for row in sorted(table, key=lambda row: (first[row], row))}
-
     def _done(self) -> int:
-        return sum(min(report["done"], self.sizes[job]) for job, report in self._reports.items())
+        return sum(min(report["done"], self.sizes[job]) for job, report in self.reports.items())
+
+
+def figure_table(stages: Iterable[StageProgress]) -> dict[str, dict[str, str]]:
+    """The tasks' figures as text, by row and column. Rows rise by their first figure; those without come last."""
+    totals: defaultdict[tuple[str, ...], float] = defaultdict(float)
+    counts: Counter[tuple[str, ...]] = Counter()
+    for report in (report for stage in stages for report in stage.reports.values()):
+        for *cell, total, count in report["cells"]:
+            totals[tuple(cell)] += total
+            counts[tuple(cell)] += count
+    table: dict[str, dict[str, str]] = {}
+    first: dict[str, float] = {}
+    for key, total in totals.items():
+        row, column, kind, style = key
+        value = total if kind == "Total" else total / counts[key] if counts[key] else math.inf
+        first.setdefault(row, value)
+        table.setdefault(row, {})[column] = format(value, style) if math.isfinite(value) else ""
+    return {row: table[row] for row in sorted(table, key=lambda row: (first[row], row))}
 
 
 def duration_text(seconds: float) -> str:

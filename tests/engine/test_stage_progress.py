@@ -1,7 +1,7 @@
 from types import SimpleNamespace
 
 from svito_dist.engine import display, stage_progress
-from svito_dist.engine.stage_progress import Snapshot, StageProgress, duration_text
+from svito_dist.engine.stage_progress import Snapshot, StageProgress, duration_text, figure_table
 
 
 def report(job, done, first=False):
@@ -9,16 +9,16 @@ def report(job, done, first=False):
 
 
 def test_a_task_that_runs_twice_counts_once():
-    count = StageProgress("client", "stage", "days", [5, 5])
+    count = StageProgress("stage", "days", [5, 5])
     for each in [report(0, 0, first=True), report(0, 4), report(1, 5), report(0, 0, first=True), report(0, 2)]:
         count.record(each)
-    assert (count.snapshot().done, count.snapshot().restarts, count.table()) == (7, 1, {"poet": {"Days": "7"}})
+    assert (count.snapshot().done, count.snapshot().restarts, figure_table([count])) == (7, 1, {"poet": {"Days": "7"}})
 
 
 def test_time_left_ignores_the_wait_before_the_first_day(monkeypatch):
     now = SimpleNamespace(seconds=1000.0)
     monkeypatch.setattr(stage_progress, "time", SimpleNamespace(monotonic=lambda: now.seconds))
-    count = StageProgress("client", "stage", "days", [31], _started=0.0)
+    count = StageProgress("stage", "days", [31], _started=0.0)
     count.record(report(0, 1))
     assert count.snapshot().left is None
     now.seconds += 20

@@ -2,10 +2,10 @@
 
 import asyncio
 import json
-from collections import defaultdict
+from collections import ChainMap
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import asdict
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from distributed import Client, Scheduler, SchedulerPlugin
@@ -16,14 +16,24 @@ from tornado.web import RequestHandler
 from svito_dist.engine.cluster import internals
 from svito_dist.engine.cluster.calls import TOPIC
 from svito_dist.engine.cluster.rpc import call_scheduler
-from svito_dist.engine.stage_progress import StageProgress, duration_text
+from svito_dist.engine.stage_progress import StageProgress, duration_text, figure_table
 from svito_dist.errors import ClusterError
 
-_STAGES_KEPT = 40
+_ENDED_COMMANDS_KEPT = 10
 _REFRESH_SECONDS = 1.0
 _SECONDS_TO_LEAVE = 2.0
 _PAGES = Environment(loader=PackageLoader("svito_dist.engine.cluster"), autoescape=True)
 _PAGES.filters["duration_text"] = duration_text
+_PAGES.filters["figure_table"] = figure_table
+
+
+@dataclass
+class _Command:
+    """A command, or one call of the library, with its stages by run."""
+
+    client: str
+    state: str = "running"
+    stages: dict[str, StageProgress] = field(default_factory=dict)
 
 
 class StudyPlugin(SchedulerPlugin):
@@ -32,8 +42,7 @@ class StudyPlugin(SchedulerPlugin):
     name = "svito-study"
 
     def __init__(self) -> None:
-        self.stages: dict[str, StageProgress] = {}
-        self.outcomes: dict[str, str] = {}  # By client, once its command has ended.
+        self.commands: list[_Command] = []
         self.viewers: set[_StudyPage] = set()
 
     async def start(self, scheduler: Scheduler) -> None:
@@ -47,43 +56,45 @@ class StudyPlugin(SchedulerPlugin):
         self.closing.set()
 
     def begin(self, run: str, client: str, stage: str, unit: str, sizes: list[int]) -> None:
-        self.stages[run] = StageProgress(client, stage, unit, sizes)
-        ended = [name for name, stage in self.stages.items() if stage.state != "running"]
-        for name in ended[:-_STAGES_KEPT]:
-            del self.stages[name]
-        others = {stage.client for stage in self.stages.values()} - {client}
-        self.outcomes = {name: outcome for name, outcome in self.outcomes.items() if name in others}
+        if not self._running(client):
+            ended = [command for command in self.commands if command.state != "running"]
+            self.commands = [*ended[-_ENDED_COMMANDS_KEPT:], *self._running(), _Command(client)]
+        self._running(client)[0].stages[run] = StageProgress(stage, unit, sizes)
 
     def poll(self, run: str) -> dict[str, Any]:
-        return {"workers": len(self._scheduler.workers), "snapshot": asdict(self.stages[run].snapshot())}
+        return {"workers": len(self._scheduler.workers), "snapshot": asdict(self._stages[run].snapshot())}
 
     def end(self, run: str, state: str) -> None:
-        if run in self.stages:
-            self.stages[run].end(state)
+        if stage := self._stages.get(run):
+            stage.end(state)
 
     def leave(self, client: str, state: str) -> None:
         """Open pages are told at once, since a command's own scheduler closes next."""
-        self.outcomes[client] = state
+        for command in self._running(client):
+            command.state = state
         for viewer in list(self.viewers):
             viewer.send()
 
     def log_event(self, topic: str, msg: Any) -> None:
-        if topic == TOPIC and msg["run"] in self.stages:
-            self.stages[msg["run"]].record(msg)
+        if topic == TOPIC and (stage := self._stages.get(msg["run"])):
+            stage.record(msg)
 
     def remove_client(self, scheduler: Scheduler, client: str) -> None:
-        for stage in self.stages.values():
-            if stage.client == client:
+        for command in self._running(client):
+            command.state = "stopped"
+            for stage in command.stages.values():
                 stage.end("stopped")
-                self.outcomes.setdefault(client, "stopped")
 
     def page(self) -> str:
-        """The stages of each client, the latest client first."""
-        studies = defaultdict(list)
-        for stage in self.stages.values():
-            studies[stage.client].append(stage)
-        commands = [(self.outcomes.get(client, "running"), stages) for client, stages in reversed(studies.items())]
-        return _PAGES.get_template("study.html").render(commands=commands, workers=len(self._scheduler.workers))
+        template = _PAGES.get_template("study.html")
+        return template.render(commands=self.commands[::-1], workers=len(self._scheduler.workers))
+
+    @property
+    def _stages(self) -> ChainMap[str, StageProgress]:
+        return ChainMap(*(command.stages for command in self.commands))
+
+    def _running(self, client: str | None = None) -> list[_Command]:
+        return [command for command in self.commands if command.state == "running" and client in (None, command.client)]
 
 
 class _StudyPage(RequestHandler):

@@ -130,9 +130,12 @@ def test_the_study_page_ranks_models_and_keeps_their_names_as_text(executor):
         advance(figures={"none": figures(math.nan, math.inf), "poet": figures(1.0, 0.1), "<b>": figures(loss, 0.2)})
         advance(figures={"poet": figures(2.0, 0.3), "<b>": figures(math.nan, math.nan)})
 
-    run(executor, task, [-3.0, -5.0], "ranked", size=2)
+    for losses in ([7.0], [-3.0, -5.0]):  # An earlier command's figures stay apart; those of two stages add up.
+        with connect(Compute()):
+            run(executor, task, losses[:-1], "first wave", size=2)
+            run(executor, task, losses[-1:], "ranked", size=2)
     page = re.sub(r"\|+", "|", study_page(executor.client))
-    assert "|ranked|4 of 4 days|" in page
+    assert "|ranked|2 of 2 days|" in page
     assert "|loss|risk|days|failed|&lt;b&gt;|-4.000|20.00%|4|2|poet|1.500|20.00%|4|0|none|2|2|" in page
 
 
