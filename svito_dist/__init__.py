@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from svito_dist.api.cubes import build_cube, import_matrices, simulate
     from svito_dist.api.forecasting import fit, forecast
     from svito_dist.api.risk import risk
+    from svito_dist.api.skfolio_covariance import SkfolioCovariance
     from svito_dist.api.studies import run_study
     from svito_dist.covariance.forecast import Forecast
     from svito_dist.covariance.residuals import Blocks
@@ -36,6 +37,7 @@ _MODULES = {
     "Forecast": "covariance.forecast",
     "History": "history.history",
     "Model": "models.model",
+    "SkfolioCovariance": "api.skfolio_covariance",
     "backtest": "api.backtesting",
     "build_cube": "api.cubes",
     "fit": "api.forecasting",
@@ -59,6 +61,7 @@ __all__ = [
     "Model",
     "NumericalError",
     "SettingsError",
+    "SkfolioCovariance",
     "StoreError",
     "SvitoError",
     "__version__",

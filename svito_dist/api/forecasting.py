@@ -101,7 +101,7 @@ def forecast(
     found = outlook(request, Trading.of(reader, settings, (settings.exposure,)), held, compute)
     prediction, names = found.prediction, np.array(reader.assets, dtype=object)[request.assets]
     left_out = {
-        asset: Standing(standing).name.lower().replace("_", " ")
+        asset: Standing(standing).label
         for asset, standing in zip(reader.assets, request.universe[-1], strict=True)
         if standing != Standing.ELIGIBLE
     }

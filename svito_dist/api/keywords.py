@@ -27,7 +27,8 @@ def keywords(*kinds: type[Settings]) -> Callable[[Callable[_Arguments, _Result]]
             given = {key.replace("-", "_"): value for key, value in given.items()}
             if unknown := [key for key in given if key not in known]:
                 raise SettingsError(unknown_name("setting", unknown[0], known))
-            return function(*args, **unset | given)
+            given = unset | given
+            return function(*args, **given)
 
         entries = (f"{name}: {help_text(fields[name])}" for name in known if name in fields)
         lines = (textwrap.fill(entry, 116, initial_indent=" " * 4, subsequent_indent=" " * 8) for entry in entries)

@@ -34,6 +34,10 @@ class Standing(IntEnum):
     TOO_MANY_STALE_BARS = 6
     OUTSIDE_THE_TOP = 7
 
+    @property
+    def label(self) -> str:
+        return self.name.lower().replace("_", " ")
+
 
 _SCREENED = {
     "min_value": Standing.TOO_LITTLE_TRADED_VALUE,

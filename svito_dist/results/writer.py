@@ -153,7 +153,7 @@ class ResultsWriter:
         if len(models) < len(self.axes.models):
             day.pop(DIAGNOSTICS, None)
         day.pop(EQUAL_WEIGHTS, None)
-        day["failed"] = np.isnan(day["weights"]).any(axis=-1)
+        day["failed"] = np.asarray(np.isnan(day["weights"]).any(axis=-1))
         held = np.flatnonzero(np.nan_to_num(day["weights"]).any(axis=(0, 1, 2)))
         day["weights"] = day["weights"][..., held]
         assets = [self.days.layout.assets[place] for place in held]
@@ -178,7 +178,8 @@ class ResultsWriter:
                 values.append(np.array(record.small.get(name, blank[name])).reshape(blank[name].shape))
 
         whole: dict[str, Any] = dict(self.axes.labels)
-        for name, by_day in {**slices, **extra}.items():
+        days_first: dict[str, Any] = {**slices, **extra}
+        for name, by_day in days_first.items():
             variable = store.kind.variables[name]
             values = np.reshape(by_day, layout.shape(("day", *variable.day_dims)))
             whole[name] = np.moveaxis(values, 0, variable.dims.index("day"))

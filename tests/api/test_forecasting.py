@@ -14,7 +14,7 @@ def cube(tmp_path_factory):
     return write_cube(tmp_path_factory.mktemp("cube") / "cube.zarr", DAYS[:-1], ["a", "b"] * 5)
 
 
-def test_a_forecast_is_what_the_backtest_gives_for_that_day(cube, client, tmp_path):
+def test_a_forecast_is_what_the_backtest_gives_for_that_day(cube, in_process, tmp_path):
     options = {"window": 30, "max_weight": 0.3}
     longer = write_cube(tmp_path / "c", DAYS, ["a", "b"] * 5)
     results = run(longer, tmp_path / "o", models="sv-poet,blend", **options).isel(day=-1).sel(exposure=1.6)
@@ -37,7 +37,7 @@ def test_the_files_hold_the_forecast_and_other_settings_do_not_replace_them(cube
     assert_close(pd.read_csv(tmp_path / "weights.csv")["weight"], found["weights"].values)
 
 
-def test_a_name_that_is_a_formula_stays_text(client, tmp_path):
+def test_a_name_that_is_a_formula_stays_text(in_process, tmp_path):
     sv.import_matrices(np.array([np.eye(2) * 1e-4] * 3), tmp_path / "c", assets=["=1+1", "B"])
     sv.forecast(tmp_path / "c", tmp_path / "o", model="mean")
     for name in ("weights.csv", "covariance.csv"):
@@ -57,3 +57,43 @@ def test_the_fit_rebuilds_the_forecast(cube):
     assert fit["day"].values[-1] == DATES[38]
     with pytest.raises(sv.SettingsError, match="no fit"):
         sv.fit(cube, model="mean")
+
+
+@pytest.mark.parametrize(("model", "ending"), [("hybrid", "csv"), ("sv-poet", "parquet")])
+def test_the_factor_form_adds_up_to_the_matrix(cube, tmp_path, model, ending):
+    found = sv.forecast(cube, tmp_path, model=model, horizon=5, covariance=False, factor_format=ending)
+    assert not (tmp_path / "covariance.csv").exists()
+
+    def read(name):
+        file = tmp_path / f"{name}.{ending}"
+        return pd.read_csv(file, index_col=0) if ending == "csv" else pd.read_parquet(file)
+
+    loadings = read("loadings")
+    matrix = loadings @ read("factor_covariance") @ loadings.T + np.diag(read("specific_variances").squeeze())
+    if model == "sv-poet":
+        for (first, second), value in read("residual_covariances")["covariance"].items():
+            matrix.loc[first, second] += value
+            matrix.loc[second, first] += value
+    assert matrix.index.tolist() == found["asset_i"].values.tolist()
+    assert_close(matrix.values, found.values)
+
+
+def test_the_trades_lead_from_the_holdings_to_the_weights(cube, tmp_path):
+    (tmp_path / "held.csv").write_text("ticker,value\nA03,60000\nA00,10000\nA04,30000\n")
+    options = {"model": "mean", "holdings": tmp_path / "held.csv", "book_value": 1e5}
+    found = sv.forecast(cube, tmp_path / "o", max_turnover=0.3, **options)
+    trades = pd.read_csv(tmp_path / "o" / "trades.csv", index_col="asset")
+    assert trades.loc["A00", ["held", "weight", "amount"]].tolist() == pytest.approx([0.1, 0, -1e4])
+    assert_close(trades["held"] + trades["trade"], found["weights"].to_series().reindex(trades.index, fill_value=0))
+    assert (trades["trade"].abs().sum(), trades["weight"].sum()) == pytest.approx((0.3, 1))
+    assert not found.attrs["limits_first"]
+    assert sv.forecast(cube, tmp_path / "o", max_turnover=0.1, **options).attrs["limits_first"]
+    sv.forecast(cube, tmp_path / "o", model="mean")
+    assert not (tmp_path / "o" / "trades.csv").exists()
+
+
+def test_unknown_holdings_and_a_budget_without_holdings_are_refused(cube):
+    with pytest.raises(sv.DataError, match=r"'XYZ'.* 40.0% of the book"):
+        sv.forecast(cube, holdings={"A03": 0.6, "XYZ": 0.4})
+    with pytest.raises(sv.SettingsError, match="need `holdings`"):
+        sv.forecast(cube, max_turnover=0.1)

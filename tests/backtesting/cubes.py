@@ -48,6 +48,12 @@ def assert_same(first, second, tolerance=1e-7):
             np.testing.assert_array_equal(values, second[name], err_msg=name)
 
 
+def nights(n_days, n_assets, seed=1):
+    """Overnight log returns that move together."""
+    rng = np.random.default_rng(seed)
+    return 0.004 * (rng.standard_normal((n_days, 1)) + rng.standard_normal((n_days, n_assets)))
+
+
 def churn(n_days, n_assets):
     """Who trades when: a delisting, a five-day pause and a late listing."""
     traded = np.ones((n_days, n_assets), dtype=bool)

@@ -162,7 +162,8 @@ def _replay(
 ) -> tuple[list[Floats], list[float], Prediction | None]:
     """A task: the weights and raw risk of each earlier day, and the prediction for the last day if it is in `days`."""
     study, origin = request.study, request.days.start
-    strategy, weights, risks = ToTarget(study, trading, origin, forecaster), [], []
+    strategy = ToTarget(study, trading, origin, forecaster)
+    weights, risks = list[Floats](), list[float]()
     for day in days:
         if day == request.days[-1]:
             return weights, risks, last_prediction(request, days, forecaster)

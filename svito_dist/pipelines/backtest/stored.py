@@ -82,9 +82,9 @@ class StoredResults:
             find_due(wanted, stored, why=self._reasons.__getitem__, label=self._plan.dates.__getitem__)
         if partly:
             axes, due = self._plan.axes, self.due[sorted(partly)]
-            models = [model for model, new in zip(axes.models, due.all(axis=2).any(axis=0), strict=True) if new]
-            levels = zip(axes.exposures, due.all(axis=1).any(axis=0), strict=True)
-            added = ", ".join([*models, *(f"exposure {exposure:g}" for exposure, new in levels if new)])
+            models = np.compress(due.all(axis=2).any(axis=0), axes.models)
+            exposures = np.compress(due.all(axis=1).any(axis=0), axes.exposures)
+            added = ", ".join([*models, *(f"exposure {exposure:g}" for exposure in exposures)])
             log.info("Adding %s to %d stored days, and keeping what they hold.", added, len(partly))
 
     def make_room(self) -> None:
@@ -97,6 +97,9 @@ class StoredResults:
             if day.record:
                 self._earlier.set_aside(day.record, models, day.inputs)
         days.keep_only(self.in_place)
+        if self._earlier.axes.sizes.keys() != self._plan.axes.sizes.keys():  # Chunks' names have a part a dimension.
+            for name in RESULTS.variables:
+                (days.store.location / name).remove()
         kept = {day.inputs["date"] for day, _ in self._movable}
         for date in set((days.store.location / PARCELS).list()) - kept:
             (days.store.location / PARCELS / date).remove()
