@@ -3,8 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.linalg import blas, lapack
-from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
+from scipy.linalg import blas, eigh_tridiagonal, lapack
 
 from svito_dist.arrays import Floats, Ints
 
@@ -84,39 +83,63 @@ def cholesky(matrix: Floats) -> Floats | None:
     return None if failed else np.asarray(factor).T
 
 
-def leading_eigenpairs(apply: Operator, size: int, count: int, tolerance: float = 1e-11) -> tuple[Floats, Floats]:
+def leading_eigenpairs(apply: Operator, size: int, count: int, tolerance: float = 1e-10) -> tuple[Floats, Floats]:
     """The largest eigenvalues, in descending order, and eigenvectors as columns with a positive sum.
 
     `apply` multiplies a vector or columns by the symmetric matrix. Lanczos starts from a fixed vector and not from
     yesterday's answer, so a forecast cannot depend on the day where its task began.
     """
-    values, vectors = _eigenpairs(apply, size, count, "LA", tolerance)
-    order = np.argsort(values)[::-1][:count]
-    vectors = vectors[:, order]
-    return values[order], vectors * np.where(vectors.sum(axis=0) < 0, -1.0, 1.0)
+    values, vectors = _eigenpairs(apply, size, count, np.positive, tolerance)
+    return values, vectors * np.where(vectors.sum(axis=0) < 0, -1.0, 1.0)
 
 
 def spectral_norm(apply: Operator, size: int) -> float:
     # An eigenvalue's error is about the square of the residual that the tolerance bounds.
-    values, _ = _eigenpairs(apply, size, 1, "LM", 1e-6)
-    return float(np.abs(values).max())
+    values, _ = _eigenpairs(apply, size, 1, np.abs, 1e-6)
+    return float(abs(values[0]))
 
 
 def fixed_start(size: int) -> Floats:
     return np.random.default_rng(0).standard_normal(size) + 0.5
 
 
-def _eigenpairs(apply: Operator, size: int, count: int, which: str, tolerance: float) -> tuple[Floats, Floats]:
+def _eigenpairs(apply: Operator, size: int, count: int, key: Operator, tolerance: float) -> tuple[Floats, Floats]:
+    """The eigenpairs whose values have the largest `key`, in that order."""
     if size > max(_DENSE_UP_TO, 4 * count):
-        start = fixed_start(size)
-        # ARPACK's tolerance turns absolute for tiny eigenvalues, and daily variances are tiny.
-        scale = float(np.linalg.norm(apply(start)) / np.linalg.norm(start)) or 1.0
-        operator = LinearOperator((size, size), matvec=lambda vector: apply(vector) / scale, dtype=float)
-        try:
-            values, vectors = eigsh(operator, count, which=which, v0=start, tol=tolerance, ncv=2 * count + 8)
-        except ArpackError:
-            pass
-        else:
-            return values * scale, vectors
+        return _lanczos(apply, size, count, key, tolerance)
     values, vectors = np.linalg.eigh(apply(np.eye(size)))
-    return values, vectors
+    order = np.argsort(key(values))[::-1][:count]
+    return values[order], vectors[:, order]
+
+
+def _lanczos(apply: Operator, size: int, count: int, key: Operator, tolerance: float) -> tuple[Floats, Floats]:
+    """Without restarts, so that it stops at the first product that is enough. ARPACK takes up to half as many more."""
+    fewest, rng = 2 * count + 8, np.random.default_rng(1)
+    basis, (diagonal, below) = np.empty((2 * fewest, size)), np.zeros((2, size))
+    vector, steps = fixed_start(size), 0
+    while True:
+        basis = basis if steps < len(basis) else np.concatenate([basis, basis])
+        basis[steps] = vector / np.linalg.norm(vector)
+        product = apply(basis[steps])
+        if not np.isfinite(length := np.linalg.norm(product)):
+            raise np.linalg.LinAlgError("a matrix holds NaN or infinity")
+        known, diagonal[steps] = basis[: steps + 1], basis[steps] @ product
+        vector = _orthogonal(product, known)
+        if (left := np.linalg.norm(vector)) > 1e-13 * length:
+            below[steps] = left
+        else:
+            # The basis spans an invariant subspace. A repeated eigenvalue has its other vectors outside it.
+            vector = _orthogonal(rng.standard_normal(size), known)
+        steps += 1
+        if steps == size or (steps >= fewest and steps % (1 + steps // 32) == 0):
+            values, vectors = eigh_tridiagonal(diagonal[:steps], below[: steps - 1])
+            order = np.argsort(key(values))[::-1][:count]
+            allowed = np.maximum(tolerance * np.abs(values[order]), 1e-16 * np.abs(values).max())
+            if steps == size or (below[steps - 1] * np.abs(vectors[-1, order]) <= allowed).all():
+                return values[order], known.T @ vectors[:, order]
+
+
+def _orthogonal(vector: Floats, basis: Floats) -> Floats:
+    """Twice, since rounding leaves a part of the first pass."""
+    vector = vector - (basis @ vector) @ basis
+    return np.asarray(vector - (basis @ vector) @ basis)
