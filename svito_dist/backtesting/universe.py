@@ -83,11 +83,11 @@ def steady_runs(eligible: Bools) -> list[range]:
     """
     starts, seen, largest = [0], np.zeros(eligible.shape[1], dtype=bool), 0
     for day, row in enumerate(eligible):
-        seen, largest = seen | row, max(largest, np.count_nonzero(row))
+        seen, largest = seen | row, max(largest, int(row.sum()))
         drift = _MOST_EARLY_DRIFT if day - starts[-1] < _SHORT_RUN else _MOST_DRIFT
         if np.count_nonzero(seen) > max(drift * largest, _FEW_ASSETS):
             starts.append(day)
-            seen, largest = row, np.count_nonzero(row)
+            seen, largest = row, int(row.sum())
     return list(map(range, starts, [*starts[1:], len(eligible)]))
 
 

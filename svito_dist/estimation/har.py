@@ -12,7 +12,7 @@ _LARGEST_SURPRISE = 3.0
 
 
 def floored(variances: Floats) -> Floats:
-    """A stale price can leave a variance of almost 0, whose logarithm would own a fit. Floor at 1% of the usual."""
+    """A stale price can leave a variance of almost 0, whose logarithm would dominate a fit. Floor at 1% of usual."""
     usual = np.exp(np.log(np.maximum(variances, 1e-9 * variances.mean(axis=0).clip(1e-100))).mean(axis=0))
     return np.maximum(variances, 0.01 * usual)
 

@@ -1,4 +1,4 @@
-"""The days that have passed. Nothing later can be reached through it."""
+"""A buffer of past days. No later day can be reached through it."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass

@@ -58,7 +58,7 @@ class Gaps:
         usual, directions, portfolios = _factors(observed)
         count = len(usual)
         seen = (traded @ _outer_rows(directions, directions)).reshape(-1, count, count)
-        mixing = np.linalg.inv((1 - _PRIOR) * seen + _PRIOR * np.eye(count))
+        mixing = np.linalg.inv((1 - _PRIOR) * seen + _PRIOR * np.eye(count)).astype(float)
         # C_k' and (G_k C_k)', each as (factors, assets).
         self._powers = observed.powers(portfolios, mixing)
         self._cross = self._powers[:, :count].copy()
@@ -130,9 +130,8 @@ class Gaps:
         """
         cross, factor, loadings = self._cross, self._factor, self._missing_loadings()
         overlap = loadings @ loadings.transpose(0, 2, 1)
-        side = (
-            np.concatenate([factor @ overlap, np.broadcast_to(np.eye(factor.shape[1]), factor.shape)], 2) @ self._powers
-        )
+        identity = np.broadcast_to(np.eye(factor.shape[1]), factor.shape)
+        side = np.concatenate([factor @ overlap, identity], axis=2) @ self._powers
         side[:, :, self.assets] += (cross @ cross.transpose(0, 2, 1) + factor @ overlap @ factor) @ loadings / 2
         rows = _over_days(loadings, side) + self._noise[:, None] * self._sums[0]
         own_noise = np.diag(self._missing.sum(axis=0) * self._noise / 2)

@@ -1,4 +1,4 @@
-"""All that a model is given."""
+"""The past days of the eligible assets: all that a model is given."""
 
 from collections.abc import Callable, Hashable, Sequence
 from functools import cached_property

@@ -14,7 +14,7 @@ MONTH = 22
 Span = tuple[int, float]  # the last so many days, and the decay of their weights
 
 
-class Sums:
+class WindowSums:
     """The running sums of one window. They outlive a day's History, and start when a model first asks for them."""
 
     def __init__(self, buffer: DayBuffer) -> None:
@@ -40,7 +40,7 @@ class WindowMoments:
     `assets` index the buffer's columns. With `nights`, the matrices G_k and `returns` are from close to close.
     """
 
-    def __init__(self, sums: Sums, start: int, stop: int, assets: Ints, nights: bool) -> None:
+    def __init__(self, sums: WindowSums, start: int, stop: int, assets: Ints, nights: bool) -> None:
         self._sums = sums
         self.buffer = sums.buffer
         self.start, self.stop, self.assets, self.nights = start, stop, assets, nights
@@ -177,7 +177,7 @@ class WindowMoments:
         for slab in self.slabs():
             days, signs = slice(slab.first - self.start, slab.stop - self.start), slab.signs[:, None, :]
             first = mixing[days] @ _scores(slab, wide) * signs
-            if grams.worth_keeping(slab.roots[0]):
+            if grams.worth_keeping(*slab.roots.shape[1:]):
                 second = first @ np.array([grams.of(*day, inner) for day in enumerate(slab.roots, slab.first)])
             else:
                 second = (first @ slab.roots * inner) @ slab.roots.transpose(0, 2, 1)

@@ -108,9 +108,9 @@ class Grams:
         self._days: dict[int, tuple[Bools, Floats, float]] = {}  # A, the product, and the largest trace that it had
 
     @staticmethod
-    def worth_keeping(root: Floats) -> bool:
+    def worth_keeping(rank: int, n_assets: int) -> bool:
         """Whether the product is small beside the root."""
-        return 4 * len(root) <= root.shape[1]
+        return 4 * rank <= n_assets
 
     def of(self, index: int, root: Floats, inner: Bools) -> Floats:
         if index in self._days:

@@ -1,4 +1,4 @@
-"""Cut each day's History out of the buffer."""
+"""A rolling or expanding window on the day buffer, which gives each day's History."""
 
 from collections.abc import Sequence
 
@@ -8,7 +8,7 @@ from svito_dist.arrays import Ints
 from svito_dist.history.day import Day, Period
 from svito_dist.history.day_buffer import DayBuffer
 from svito_dist.history.history import History
-from svito_dist.history.moments import Sums, WindowMoments
+from svito_dist.history.moments import WindowMoments, WindowSums
 
 
 class RollingWindow:
@@ -17,7 +17,7 @@ class RollingWindow:
     def __init__(
         self, buffer: DayBuffer, length: int | None, names: Sequence[str], sectors: Sequence[str] | None
     ) -> None:
-        self._sums = Sums(buffer)
+        self._sums = WindowSums(buffer)
         self._length = length
         self._names = np.array(names, dtype=object)
         self._sectors = sector_numbers(sectors)

@@ -1,4 +1,4 @@
-"""The mean of the two best-behaved forecasts."""
+"""The mean of sv-poet-dynamic and har-drd."""
 
 from svito_dist.covariance.forecast import Forecast
 from svito_dist.covariance.linalg import add_scaled

@@ -1,4 +1,4 @@
-"""sv-poet-dynamic: SV-POET with moving idiosyncratic variances, one set of factors, and no day that can own them."""
+"""sv-poet-dynamic: SV-POET on daily correlations, so that one extreme day cannot dominate the loadings."""
 
 import numpy as np
 from pydantic import Field

@@ -70,7 +70,7 @@ class BudgetSolver:
             if (point := self._solve_equalities(low, high, binding, prices)) is None:
                 return None
             weights, slope, prices, ray = point
-            tolerance = _DUAL_TOLERANCE * abs(weights @ slope)
+            tolerance = _DUAL_TOLERANCE * float(abs(weights @ slope))
             gains = self._gains(low, high, prices, slope)
             if ray is not None:
                 # The free weights cannot meet the equalities. Move the prices until a weight or a limit gives way.

@@ -11,6 +11,7 @@ from svito_dist.config.backtest import ModelSettings
 from svito_dist.engine.executor import Executor
 from svito_dist.engine.memory import size_text
 from svito_dist.errors import ClusterError
+from svito_dist.history.running_sums import Grams
 from svito_dist.models import model
 from svito_dist.models.registry import MODELS
 
@@ -56,7 +57,10 @@ def working_bytes(study: Study, n_assets: int, last_day: int) -> int:
     total = (study.horizon + 2) * (root_bytes(study, len(study.cube.assets)) + 3 * root_bytes(study, n_assets))
     for window in {spec.window for spec in study.models}:
         models = [spec.model for spec in study.models if spec.window == window]
-        total += model.working_bytes(models, n_assets, min(window or last_day, last_day), study.cube.sectors)
+        days, rank = min(window or last_day, last_day), study.cube.max_rank + study.close_to_close
+        total += model.working_bytes(models, n_assets, days, study.cube.sectors)
+        if any(each.dense_matrices for each in models) and Grams.worth_keeping(rank, n_assets):
+            total += 8 * days * rank**2
     return total
 
 
@@ -65,7 +69,7 @@ def root_bytes(study: Study, n_assets: int) -> int:
 
 
 def cached_days(study: Study, n_assets: int, last_day: int, memory: int) -> int:
-    """How many of the newest roots a task keeps. Older ones are read again whenever a model needs them."""
+    """How many of the newest roots a task keeps. Older ones come from a temporary file when a model needs them."""
     expanding = max(_EXPANDING_CACHE_DAYS, _EXPANDING_CACHE_BYTES // root_bytes(study, n_assets))
     needs = [min(spec.window or expanding, _or(spec.model.root_days, last_day), last_day) for spec in study.models]
     room = min(_MAX_CACHE_BYTES, (memory - working_bytes(study, n_assets, last_day)) * 3 // 4)
