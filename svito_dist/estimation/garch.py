@@ -18,7 +18,7 @@ _HIGHEST = np.array([10.0, 0.999, 0.995])
 _START_SHARES = (0.1, 0.3, 0.55, 0.8, 0.95)
 _START_BETAS = (0.1, 0.5, 0.75, 0.87, 0.94, 0.98)
 _MOST_STEPS = 40
-_SETTLED = 1e-5  # of minus twice the log-likelihood
+_SETTLED = 1e-3  # of minus twice the log-likelihood
 
 
 @dataclass(frozen=True)
@@ -43,20 +43,12 @@ def fit_garch(returns: Floats) -> Garch:
     squares = np.where(known & (sample > 0), returns**2 / np.where(sample > 0, sample, 1), 1)
     parameters = _descend(squares, known, _best_start(squares, known))
     floor, share, beta = parameters
-    variances = floor + share * _decayed(squares, beta, 1.0)
+    variances = floor + share * decayed_mean(squares, beta, 1.0)
     return Garch(sample * floor * (1 - beta), share * (1 - beta), beta, sample * variances)
 
 
-def decayed_mean(series: Floats, decay: float, start: Floats | float) -> Floats:
-    """(days + 1, columns): before each day, the mean of the earlier ones, with one decay for all columns."""
-    from scipy.signal import lfilter  # Importing it takes a second, which every command would pay.
-
-    first = np.broadcast_to(start, (1, series.shape[1]))
-    return np.concatenate([first, lfilter([1 - decay], [1, -decay], series, axis=0, zi=decay * first)[0]])
-
-
-def _decayed(series: Floats, decays: Floats, start: float) -> Floats:
-    """`decayed_mean` with a decay for each column."""
+def decayed_mean(series: Floats, decays: Floats | float, start: Floats | float) -> Floats:
+    """(days + 1, columns): before each day, the mean of the earlier ones, with weights that decay."""
     means = np.empty((len(series) + 1, series.shape[1]))
     means[0] = start
     np.multiply(series, 1 - decays, out=means[1:])
@@ -83,14 +75,14 @@ def _best_start(squares: Floats, known: np.ndarray) -> Floats:
 def _descend(squares: Floats, known: np.ndarray, start: Floats) -> Floats:
     """Fisher scoring within the box. Each asset has its own step length, and drops out once it has settled."""
     parameters = start.copy()
-    means = _decayed(squares, start[2], 1.0)[:-1]
+    means = decayed_mean(squares, start[2], 1.0)[:-1]
     deviances = _deviance(squares, known, start[0] + start[1] * means)
     moving, lengths = np.arange(len(deviances)), np.ones(len(deviances))
     for _ in range(_MOST_STEPS):
         now = parameters[:, moving]
         step, promise = _scoring_step(squares, known, now, means)
         trial = np.clip(now + lengths * step, _LOWEST[:, None], _HIGHEST[:, None])
-        trial_means = _decayed(squares, trial[2], 1.0)[:-1]
+        trial_means = decayed_mean(squares, trial[2], 1.0)[:-1]
         trial_deviances = _deviance(squares, known, trial[0] + trial[1] * trial_means)
         better = trial_deviances < deviances
         parameters[:, moving] = np.where(better, trial, now)
@@ -107,7 +99,7 @@ def _scoring_step(squares: Floats, known: np.ndarray, parameters: Floats, means:
     """The (3, assets) step and the gain that it promises. A parameter that presses against the box is held."""
     floor, share, beta = parameters
     variances = floor + share * means
-    by_beta = _decayed(means - squares, beta, 0.0)[:-1] * (share / (1 - beta))
+    by_beta = decayed_mean(means - squares, beta, 0.0)[:-1] * (share / (1 - beta))
     slopes = np.array([np.ones_like(means), means, by_beta]) * (known / variances)
     score = np.einsum("ati,ti->ia", slopes, squares / variances - 1)
     held = ((parameters.T <= _LOWEST) & (score < 0)) | ((parameters.T >= _HIGHEST) & (score > 0))

@@ -44,9 +44,12 @@ _ROUGH_PASSES, _ROUGH_DAYS = 2, 42
 _LOADING_PRIOR = 0.03
 # A log variance moves this share of the way from its usual value to its recent one, less on each later day.
 _RECENT_HALF_LIFE, _RECENT_SHARE, _PERSISTENCE = 5, 0.7, 0.93
-# A run of stale prices would otherwise draw the whole portfolio.
+# A run of almost stale prices would otherwise draw the whole portfolio.
 _LEAST_RECENT, _LEAST_LEVEL = 0.25, 0.05
 _RATIO_PRIOR_DAYS = 80
+_RETURNS_IN_LEVEL = 0.2
+_JUMP_DEVIATIONS = 3
+_LEVEL_SLOPES = np.array([0.35, 0.3, 0.2])
 _ROUNDING = 1e-9
 
 
@@ -58,11 +61,12 @@ def intraday_part(observed: WindowMoments, returns: Floats, start: Floats, horiz
         raise NumericalError("no intraday variance in the window differs from 0")
     n_days, n_assets = traded.shape
     nights = np.nan_to_num(observed.overnight[-n_days:]) if observed.nights else np.zeros_like(realized)
-    weights, moves = decaying(n_days, _HALF_LIFE), np.count_nonzero(realized, axis=0)
+    returns, moved, sizes = returns[-n_days:], realized > 0, bounded(np.sqrt(realized))
+    moves = moved.sum(axis=0)
 
     components = _Components.of(inside, realized, nights, start)
     n_factors = min(_MOVING_FACTORS, max(1, n_assets // 8), len(components.values))
-    deviations = np.sqrt(steadied(known_mean(bounded(np.sqrt(realized)), traded, weights) ** 2, moves))[:, None]
+    deviations = np.sqrt(steadied(known_mean(sizes, moved, decaying(n_days, _HALF_LIFE)) ** 2, moves))[:, None]
     slopes = components.slopes()
     factors = _Factors(
         components.vectors[:, :n_factors] / deviations,
@@ -70,13 +74,14 @@ def intraday_part(observed: WindowMoments, returns: Floats, start: Floats, horiz
         components.noise / components.values[:n_factors],
     )
 
-    series = bounded(np.sqrt(factors.realized_variances(inside, realized))) ** 2
-    seen = np.hstack([np.repeat(traded.any(axis=1)[:, None], n_factors, axis=1), traded])
-    levels = _levels(realized + nights**2, traded)
-    usual, change = _usual_and_change(series / levels[:, None], seen, horizon)
+    series = factors.realized_variances(inside, realized, sizes)
+    levels = _levels(realized + nights**2, traded, returns)
+    scale = np.nan_to_num(levels, nan=1)[:, None]
+    usual, change = _usual_and_change(series / scale, horizon)
     usual[n_factors:] = steadied(usual[n_factors:], moves)
-    usual *= _daily_ratios(factors.squared_returns(returns[-n_days:]), series, seen)
-    level = har.forecast_variances(levels[traded.any(axis=1), None], horizon=horizon)[0]
+    squares = factors.squared_returns(returns)
+    usual *= _daily_ratios(squares, series)
+    jumps = np.r_[np.zeros(n_factors), _shared_jumps(squares[:, n_factors:] / scale, usual[n_factors:])]
 
     def model(slopes: Floats, variances: Floats) -> FactorModel:
         leading, later = np.split(slopes * np.sqrt(components.values - components.noise), [n_factors], axis=1)
@@ -86,8 +91,8 @@ def intraday_part(observed: WindowMoments, returns: Floats, start: Floats, horiz
         return FactorModel(np.hstack([common, residual.loadings]), residual.specific)
 
     # Today's variances say little about a fold's older days, so those are met with the usual ones.
-    others = [model(components.slopes(without=fold), usual) for fold in range(FOLDS)]
-    return Part(model(slopes, usual * change * level), others)
+    others = [model(components.slopes(without=fold), usual + jumps) for fold in range(FOLDS)]
+    return Part(model(slopes, (usual * change + jumps) * _level_ahead(levels, horizon)), others)
 
 
 @dataclass(frozen=True)
@@ -160,9 +165,10 @@ class _Factors:
     loadings: Floats  # (assets, factors), B
     spurious: Floats  # (factors,): the share of a portfolio's variance that is its assets' own, and goes back to them
 
-    def realized_variances(self, inside: WindowMoments, realized: Floats) -> Floats:
-        """The diagonals of P' G_k P and of (I - B P') G_k (I - P B')."""
-        products = inside.products(self.portfolios, len(realized))
+    def realized_variances(self, inside: WindowMoments, realized: Floats, sizes: Floats) -> Floats:
+        """The diagonals of P' G_k P and of (I - B P') G_k (I - P B'), with each asset's day cut down to `sizes`."""
+        scales, realized = sizes * inverse_deviations(realized), sizes**2
+        products = inside.times(self.portfolios, scales, len(scales))[::-1].transpose(0, 2, 1)
         common = products @ self.portfolios
         own = realized + np.einsum("kfi,if->ki", common @ self.loadings.T - 2 * products, self.loadings)
         own = np.where(realized > 0, np.maximum(own, LEAST_SPECIFIC * realized), 0)
@@ -179,32 +185,57 @@ class _Factors:
         return np.hstack([common * (1 - self.spurious), own + counted * returned])
 
 
-def _levels(variances: Floats, traded: Bools) -> Floats:
-    """(days,): how volatile each day was for the average asset, near 1 on a usual day."""
-    deviations = bounded(np.sqrt(variances))
-    deviations *= inverse_deviations(known_mean(deviations**2, traded, np.ones(len(traded))))
-    levels = (deviations.sum(axis=1) / np.maximum(traded.sum(axis=1), 1)) ** 2
-    return np.asarray(np.maximum(levels, _LEAST_LEVEL * levels.mean()))
+def _levels(realized: Floats, traded: Bools, returns: Floats) -> Floats:
+    """(days,): how volatile each day was for the average asset, near 1 on a usual day and NaN if nothing is known.
+
+    Daily returns have a say, since a market that slides or is locked at its limit shows little within the day.
+    """
+    means = []
+    for sizes, known in ((bounded(np.sqrt(realized)), traded), (np.nan_to_num(np.abs(returns)), np.isfinite(returns))):
+        usual = known_mean(sizes, known, np.ones(len(known)))
+        relative = np.divide(sizes, usual, out=np.zeros_like(sizes), where=usual > 0)
+        means.append((relative.sum(axis=1), known.sum(axis=1)))
+    sums, counts = np.tensordot([1 - _RETURNS_IN_LEVEL, _RETURNS_IN_LEVEL], means, axes=1)
+    levels = np.divide(sums, counts, out=np.full(len(sums), np.nan), where=counts > 0) ** 2
+    return np.asarray(np.maximum(levels, _LEAST_LEVEL))
 
 
-def _usual_and_change(series: Floats, seen: Bools, horizon: int) -> tuple[Floats, Floats]:
-    """Each column's usual value, and the multiple of it that is expected over the horizon."""
+def _level_ahead(levels: Floats, horizon: int) -> float:
+    """A log-HAR whose slopes are fixed: fitted on one short series that ends in a crash, it would explode."""
+    known = levels[np.isfinite(levels)]
+    latest = np.array([known[-days:].mean() for days in har.HORIZONS]) / known.mean()
+    return float(known.mean() * np.exp(har.slopes_ahead(_LEVEL_SLOPES, horizon)[0] @ np.log(latest)).mean())
+
+
+def _usual_and_change(series: Floats, horizon: int) -> tuple[Floats, Floats]:
+    """Each column's usual value, and the multiple of it that is expected over the horizon. A 0 counts as unknown."""
+    seen = series > 0
     usual, recent = (known_mean(series, seen, decaying(len(series), life)) for life in (_HALF_LIFE, _RECENT_HALF_LIFE))
     ratios = np.maximum(np.divide(recent, usual, out=np.ones_like(usual), where=usual > 0), _LEAST_RECENT)
     return usual, ratios ** (_RECENT_SHARE * np.mean(_PERSISTENCE ** np.arange(horizon)))
 
 
-def _daily_ratios(squares: Floats, series: Floats, seen: Bools) -> Floats:
+def _daily_ratios(squares: Floats, series: Floats) -> Floats:
     """Each column's squared daily returns over its realized variance, drawn toward the median of all.
 
     This is what brings in the night, slow prices and the bounce between bid and ask.
     """
-    paired = seen & np.isfinite(squares)
-    daily, realized = np.sum(squares, axis=0, where=paired), np.sum(series, axis=0, where=paired)
+    known, even = np.isfinite(squares), np.ones(len(series))
+    daily, realized = known_mean(np.where(known, squares, 0), known, even), known_mean(series, series > 0, even)
     measured = (daily > 0) & (realized > 0)
     ratios = np.divide(daily, realized, out=np.zeros_like(daily), where=measured)
-    days, typical = measured * paired.sum(axis=0), np.median(ratios[measured]) if measured.any() else 1.0
+    days, typical = measured * known.sum(axis=0), np.median(ratios[measured]) if measured.any() else 1.0
     return np.asarray((days * ratios + _RATIO_PRIOR_DAYS * typical) / (days + _RATIO_PRIOR_DAYS))
+
+
+def _shared_jumps(squares: Floats, usual: Floats) -> Floats:
+    """(assets,): variance for the jump that a quiet asset has not had yet, from those that the others have had.
+
+    The optimiser seeks out whichever asset has been quiet by luck. This at most doubles an asset's own variance.
+    """
+    excess = np.maximum(np.nan_to_num(squares) - _JUMP_DEVIATIONS**2 * usual, 0) / usual
+    share = excess.sum() / max(np.isfinite(squares).sum(), 1)
+    return np.asarray(np.minimum(share * np.median(usual), usual))
 
 
 def _inverse_root(matrix: Floats) -> Floats:
