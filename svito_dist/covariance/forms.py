@@ -11,7 +11,7 @@ from scipy.linalg import blas, lapack
 
 from svito_dist.arrays import Floats, Ints
 from svito_dist.covariance.linalg import Operator, add_product, by_row, cholesky, submatrix, times
-from svito_dist.covariance.residuals import Factorization, Residual, residual_from_arrays
+from svito_dist.covariance.residuals import Blocks, Factorization, Residual, residual_from_arrays
 from svito_dist.errors import NumericalError
 
 #: Given some assets, the solve with their rows and columns alone, or None if those are singular.
@@ -275,20 +275,24 @@ class FactorCovariance(Covariance):
         return replace(self, factor_covariance=factor * self.factor_covariance, structured=residual)
 
     def subset_solver(self) -> SubsetSolver:
-        diagonal = None if self.structured.linked.any() else _DiagonalSolver(self.root, self.structured.variances)
+        residual = self.structured
+        if not residual.linked.any():
+            woodbury: SubsetSolver = _DiagonalSolver(self.root, residual.variances)
+        else:
+            woodbury = _BlockSolver(self.root, residual) if isinstance(residual, Blocks) else self._solver_of
 
         def solver(assets: Ints) -> Operator | None:
-            if len(assets) <= max(_FEW_ASSETS, self.root.shape[1]):
-                return _cholesky_solver(self.rows(assets, assets))
-            if diagonal is not None:
-                return diagonal(assets)
-            part = self.subset(assets)
-            return None if part.residual_factors is None else part.solve
+            few = len(assets) <= max(_FEW_ASSETS, self.root.shape[1])
+            return _cholesky_solver(self.rows(assets, assets)) if few else woodbury(assets)
 
         return solver
 
     def to_arrays(self) -> dict[str, np.ndarray]:
         return super().to_arrays() | self.structured.to_arrays()
+
+    def _solver_of(self, assets: Ints) -> Operator | None:
+        part = self.subset(assets)
+        return None if part.residual_factors is None else part.solve
 
     @cached_property
     def _woodbury(self) -> tuple[Factorization, Floats]:
@@ -332,6 +336,40 @@ class _DiagonalSolver:
             return by_row(scale, vectors) * (scaled - whitened @ _solve(factor, whitened.T @ scaled))
 
         return solve
+
+
+class _BlockSolver:
+    """Woodbury with a residual in blocks. A block is factored again only when its assets have changed."""
+
+    def __init__(self, root: Floats, residual: Blocks) -> None:
+        self._root, self._variances = root, residual.variances
+        self._blocks = residual.whole_blocks()
+        self._factored: dict[int, tuple[bytes, Floats]] = {}
+
+    def __call__(self, assets: Ints) -> Operator | None:
+        places = np.full(len(self._root), -1)
+        places[assets] = np.arange(len(assets))
+        variances, root, factors = self._variances[assets], self._root[assets], []
+        for number, (members, matrix) in enumerate(self._blocks):
+            if len(own := (places[members] >= 0).nonzero()[0]) < 2:
+                continue
+            if self._factored.get(number, (None,))[0] != own.tobytes():
+                lower, failed = lapack.dpotrf(matrix[own].take(own, 1).T, lower=True, clean=False, overwrite_a=True)
+                if failed:
+                    return None
+                self._factored[number] = own.tobytes(), lower
+            factors.append((places[members[own]], self._factored[number][1]))
+
+        def solve_residual(vectors: Floats) -> Floats:
+            result = vectors / by_row(variances, vectors)
+            for index, lower in factors:
+                result[index] = lapack.dpotrs(lower, vectors[index], lower=True)[0]
+            return result
+
+        solved = solve_residual(root)
+        if (capacitance := cholesky(root.T @ solved + np.eye(root.shape[1]))) is None:
+            return None
+        return lambda vectors: solve_residual(vectors) - solved @ _solve(capacitance, solved.T @ vectors)
 
 
 def _cholesky_solver(matrix: Floats) -> Operator | None:

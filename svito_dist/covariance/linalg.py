@@ -11,6 +11,8 @@ Operator = Callable[[Floats], Floats]
 
 _DENSE_UP_TO = 150
 _TILE = 128
+_THIN = 4
+_CACHE_BYTES = 8 << 20
 #: Elementwise work goes through a matrix in steps of this many rows, whose temporaries stay in the cache.
 ROWS_A_STEP = 16
 
@@ -70,6 +72,11 @@ def times(lower: Floats, vectors: Floats) -> Floats:
     return np.asarray(blas.dsymm(1.0, lower.T, vectors))
 
 
+def thin_product(thin: Floats, wide: Floats) -> Floats:
+    """thin @ wide. A matrix product first copies `wide`, so a few rows are quicker one at a time."""
+    return (thin[:, None, :] @ wide)[:, 0] if len(thin) <= _THIN and wide.nbytes <= _CACHE_BYTES else thin @ wide
+
+
 def by_row(values: Floats, vectors: Floats) -> Floats:
     """One value for each row, shaped to multiply a vector or columns."""
     return values if vectors.ndim == 1 else values[:, None]
@@ -114,7 +121,7 @@ def _eigenpairs(apply: Operator, size: int, count: int, key: Operator, tolerance
 
 def _lanczos(apply: Operator, size: int, count: int, key: Operator, tolerance: float) -> tuple[Floats, Floats]:
     """Without restarts, so that it stops at the first product that is enough. ARPACK takes up to half as many more."""
-    fewest, rng = 2 * count + 8, np.random.default_rng(1)
+    fewest, rng = count + 8, np.random.default_rng(1)
     basis, (diagonal, below) = np.empty((2 * fewest, size)), np.zeros((2, size))
     vector, steps = fixed_start(size), 0
     while True:

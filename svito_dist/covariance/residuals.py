@@ -74,7 +74,12 @@ class Blocks:
     def times(self, vectors: Floats) -> Floats:
         result = by_row(self.diagonal, vectors) * vectors
         for index, matrix in zip(self.members, self.matrices, strict=True):
-            result[index] += matrix @ vectors[index]
+            part = vectors[index]
+            # A portfolio holds few of a block's assets, and reading the block is what takes the time.
+            if part.ndim == 1 and 3 * len(held := part.nonzero()[0]) < len(part):
+                result[index] += part[held] @ matrix[held]
+            else:
+                result[index] += matrix @ part
         return result
 
     def entries(self, rows: Ints, columns: Ints) -> Floats:

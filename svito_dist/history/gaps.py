@@ -59,9 +59,7 @@ class Gaps:
         count = len(usual)
         seen = (traded @ _outer_rows(directions, directions)).reshape(-1, count, count)
         mixing = np.linalg.inv((1 - _PRIOR) * seen + _PRIOR * np.eye(count)).astype(float)
-        # C_k' and (G_k C_k)', each as (factors, assets).
-        self._powers = observed.powers(portfolios, mixing)
-        self._cross = self._powers[:, :count].copy()
+        self._cross, self._second = observed.powers(portfolios, mixing)  # C_k' and (G_k C_k)'
         measured = self._cross @ portfolios @ mixing
         unseen = np.eye(count) - mixing @ seen
         self._factor = measured + (unseen * usual) @ unseen.transpose(0, 2, 1)  # Psi_k
@@ -130,8 +128,8 @@ class Gaps:
         """
         cross, factor, loadings = self._cross, self._factor, self._missing_loadings()
         overlap = loadings @ loadings.transpose(0, 2, 1)
-        identity = np.broadcast_to(np.eye(factor.shape[1]), factor.shape)
-        side = np.concatenate([factor @ overlap, identity], axis=2) @ self._powers
+        side = (factor @ overlap) @ cross
+        side += self._second
         side[:, :, self.assets] += (cross @ cross.transpose(0, 2, 1) + factor @ overlap @ factor) @ loadings / 2
         rows = _over_days(loadings, side) + self._noise[:, None] * self._sums[0]
         own_noise = np.diag(self._missing.sum(axis=0) * self._noise / 2)

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from svito_dist.arrays import Bools, Floats, Ints
-from svito_dist.covariance.linalg import Operator, add_scaled, mirror, submatrix, times
+from svito_dist.covariance.linalg import Operator, add_scaled, mirror, submatrix, thin_product, times
 from svito_dist.history.day_buffer import DayBuffer, Slab
 from svito_dist.history.running_sums import Grams, MatrixSum, Scale, SquareSum
 
@@ -168,10 +168,10 @@ class WindowMoments:
             result[slab.first - start : slab.stop - start] = self._narrow(product)
         return result
 
-    def powers(self, portfolios: Floats, mixing: Floats) -> Floats:
-        """(days, 2 portfolios, assets): M_k P' G_k above M_k P' G_k^2, for M_k = mixing[k], in one pass."""
+    def powers(self, portfolios: Floats, mixing: Floats) -> tuple[Floats, Floats]:
+        """M_k P' G_k and M_k P' G_k^2, each (days, portfolios, assets), for M_k = mixing[k], in one pass."""
         wide, inner = self._widen(portfolios).T.copy(), self._widen(np.ones(len(self.assets))) > 0
-        result = np.empty((self.stop - self.start, 2 * len(wide), len(self.assets)))
+        once, twice = (np.empty((self.stop - self.start, len(wide), len(self.assets))) for _ in range(2))
         grams = self._sums.grams
         grams.forget_before(self.start)
         for slab in self.slabs():
@@ -182,8 +182,9 @@ class WindowMoments:
             else:
                 second = (first @ slab.roots * inner) @ slab.roots.transpose(0, 2, 1)
             both = np.concatenate([first, second * signs], axis=1) @ slab.roots
-            both.take(self.assets, axis=2, out=result[days], mode="clip")
-        return result
+            for result, rows in ((once, both[:, : len(wide)]), (twice, both[:, len(wide) :])):
+                rows.take(self.assets, axis=2, out=result[days], mode="clip")
+        return once, twice
 
     def blocks(self, assets: Ints, days: int) -> Floats:
         """The last days' matrices for a few assets, as (days, assets, assets)."""
@@ -235,6 +236,6 @@ class WindowMoments:
 
 
 def _scores(slab: Slab, portfolios: Floats) -> Floats:
-    """(days, portfolios, rank), from (portfolios, columns). BLAS is quickest with the thin factor on the left."""
+    """(days, portfolios, rank), from (portfolios, columns)."""
     days, rank, width = slab.roots.shape
-    return (portfolios @ slab.roots.reshape(-1, width).T).reshape(-1, days, rank).transpose(1, 0, 2)
+    return thin_product(portfolios, slab.roots.reshape(-1, width).T).reshape(-1, days, rank).transpose(1, 0, 2)

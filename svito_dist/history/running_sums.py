@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from svito_dist.arrays import Bools, Floats, Ints
-from svito_dist.covariance.linalg import add_squares
+from svito_dist.covariance.linalg import add_product, add_squares, thin_product
 from svito_dist.history.day import gram_factor
 from svito_dist.history.day_buffer import DayBuffer
 
@@ -115,11 +115,12 @@ class Grams:
     def of(self, index: int, root: Floats, inner: Bools) -> Floats:
         if index in self._days:
             before, gram, peak = self._days[index]
-            changed = np.flatnonzero(before != inner)
+            if not len(changed := (before != inner).nonzero()[0]):
+                return gram
             columns = root[:, changed]
-            gram = gram + (columns * np.where(inner[changed], 1, -1)) @ columns.T
-            if peak <= _MAX_SHRINKAGE * gram.trace():
-                self._days[index] = inner, gram, max(peak, gram.trace())
+            add_product(gram, columns * np.where(inner[changed], 1, -1), columns)
+            if peak <= _MAX_SHRINKAGE * (trace := gram.trace()):
+                self._days[index] = inner, gram, max(peak, trace)
                 return gram
         columns = root if inner.all() else root * inner
         gram = columns @ columns.T
@@ -161,7 +162,8 @@ class SquareSum(RunningSum):
         for index in range(self._start, self._stop):
             if len(traded := assets[self._buffer.summary(index).traded[assets]]):
                 slab = next(self._buffer.slabs(index, index + 1, self._nights))
-                yield (slab.roots[0][:, traded].T * slab.signs) @ slab.roots[0], np.full(len(traded), direction)
+                rows = thin_product(slab.roots[0][:, traded].T * slab.signs, slab.roots[0])
+                yield rows, np.full(len(traded), direction)
 
     def _restart(self, assets: Ints) -> None:
         super()._restart(assets)
