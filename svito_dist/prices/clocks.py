@@ -4,14 +4,12 @@ import functools
 import zoneinfo
 
 import numpy as np
-import pandas as pd
 
 from svito_dist.arrays import Ints
+from svito_dist.tables.zones import DAY, SECOND, offsets_of_clocks, offsets_of_instants, shifted
 
-SECOND = 10**9
 MINUTE = 60 * SECOND
 HOUR = 60 * MINUTE
-DAY = 24 * HOUR
 
 
 def check_zone(name: str) -> str:
@@ -29,18 +27,12 @@ def check_zone(name: str) -> str:
 
 def to_instants(clock: Ints, zone: str) -> Ints:
     """UTC instants of clock times in `zone`. A clock time that occurs twice is taken the first time."""
-    if not len(clock):
-        return clock
-    span = clock.min(), clock.max()
-    changes, offsets = _offsets(zone, *map(_year, span))
-    return clock - _lookup(changes + np.maximum(offsets[:-1], offsets[1:]), offsets, clock, span)
+    return shifted(clock, offsets_of_clocks(clock, zone), -1)
 
 
 def to_clock(instants: Ints, zone: str) -> Ints:
     """Clock times in `zone` of UTC instants."""
-    span = instants.min(), instants.max()
-    changes, offsets = _offsets(zone, *map(_year, span))
-    return instants + _lookup(changes, offsets, instants, span)
+    return shifted(instants, offsets_of_instants(instants, zone))
 
 
 def clock_text(clock: int) -> str:
@@ -54,33 +46,6 @@ def day_text(day: int) -> str:
     return str(np.datetime64(int(day), "D"))
 
 
-def _lookup(edges: Ints, values: Ints, times: Ints, span: tuple[int, int]) -> Ints:
-    first, last = np.searchsorted(edges, span, side="right")
-    if first == last:
-        return values[first : first + 1]
-    return values[np.searchsorted(edges, times, side="right")]
-
-
-def _year(time: int) -> int:
-    return int(day_text(time // DAY)[:4])
-
-
 @functools.cache
 def _known_zones() -> dict[str, str]:
     return {zone.lower(): zone for zone in zoneinfo.available_timezones()}
-
-
-@functools.lru_cache(maxsize=256)
-def _offsets(zone: str, first_year: int, last_year: int) -> tuple[Ints, Ints]:
-    """The instants at which the zone's offset changes, and the offsets before, between and after them."""
-
-    def offsets_at(instants: Ints) -> Ints:
-        stamps = pd.DatetimeIndex(instants.view("datetime64[ns]"), tz="UTC")
-        return stamps.tz_convert(zone).tz_localize(None).to_numpy().view(np.int64) - instants
-
-    days = np.arange(f"{first_year - 1}-12-30", f"{last_year + 1}-01-03", dtype="datetime64[D]").view(np.int64) * DAY
-    daily = offsets_at(days)
-    moved = np.flatnonzero(np.diff(daily))
-    minutes = days[moved, None] + np.arange(DAY // MINUTE + 1) * MINUTE
-    changed = offsets_at(minutes.ravel()).reshape(minutes.shape) != daily[moved, None]
-    return days[moved] + changed.argmax(axis=1) * MINUTE, np.r_[daily[0], daily[moved + 1]]

@@ -74,7 +74,7 @@ def by_symbol(ids: list[str], codes: Codes, days: Ints, symbols: dict[tuple[int,
 
 def without_sentinels(prices: Floats, assets: Codes) -> Floats:
     """NaN where a number stands for none: a type's largest value, or nines far above the asset's other prices."""
-    high = np.flatnonzero(prices >= min(_NINES))
+    high = np.flatnonzero(prices >= _NINES[0])
     if not len(high):
         return prices
     prices, values = prices.copy(), prices[high]

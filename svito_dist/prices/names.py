@@ -11,7 +11,7 @@ import pandas as pd
 
 from svito_dist.config.reading import TextOptions
 from svito_dist.errors import DataError, quoted
-from svito_dist.prices.vocabulary import read_table, role_of
+from svito_dist.prices.vocabulary import could_be_ticker, read_table, role_of
 from svito_dist.tables.cells import tidy
 from svito_dist.tables.small import TextTable
 from svito_dist.tables.typed import is_frame
@@ -49,8 +49,11 @@ def names_in(table: TextTable, known: Collection[str] = ()) -> tuple[str, ...]:
         for row in zip(*map(table.column, range(table.width)), strict=True):
             whole = " ".join(row).strip()  # such as AAPL US Equity
             names += [whole] if whole in known else row[:1] if row[0] in known and row[-1] not in known else row
-        if not table.header and names[0] not in known and role_of(names[0]) in ("asset", "label"):
-            del names[0]
+        # A list's header may stand under a title.
+        for index, name in enumerate([] if table.header else names[:30]):
+            if name not in known and role_of(name) in ("asset", "label") and (index == 0 or not could_be_ticker(name)):
+                del names[: index + 1]
+                break
     return tuple(name for name in dict.fromkeys(names) if name)
 
 

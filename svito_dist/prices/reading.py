@@ -14,7 +14,7 @@ from svito_dist.arrays import Bools, Codes, Floats
 from svito_dist.config.reading import ReadOptions
 from svito_dist.errors import DataError, shortened
 from svito_dist.prices import conventions
-from svito_dist.prices.clocks import DAY, SECOND
+from svito_dist.prices.clocks import DAY
 from svito_dist.prices.layouts import plausibility
 from svito_dist.prices.layouts.headerless import name_columns, vendor_names
 from svito_dist.prices.layouts.long_columns import LongColumns, find_long_columns, has_daily_ids
@@ -30,6 +30,7 @@ from svito_dist.tables.reader import BadCell, Block, TableReader, distinct
 from svito_dist.tables.small import open_table
 from svito_dist.tables.timestamps import Timestamps
 from svito_dist.tables.typed import FrameReader, as_text
+from svito_dist.tables.zones import shifted
 
 BATCH_PRICES = 2_000_000
 READING_METHOD = 3  # rises when some file would give other rows, so that files are parsed again
@@ -142,7 +143,8 @@ class _Reader:
         price, unusual = prices(columns.price)
         for column in columns.suspects:
             self._refuse_hidden_assets(block, column, stamps, price)
-        keep, lost, irregular = np.isfinite(price), np.isnan(price), unusual
+        lost, irregular = np.isnan(price), unusual
+        keep = ~lost
         for column in columns.event:
             if (others := self.events.not_trades(block.columns[column], self.table.names[column])) is not None:
                 irregular, lost = others, lost & ~others
@@ -151,7 +153,7 @@ class _Reader:
         if (by_condition := self._conditions(columns, block)) is not None:
             irregular = by_condition if irregular is None else irregular | by_condition
 
-        counts, unreadable = (count_codes(found, len(assets)) for found in (codes, codes[lost]))
+        counts, unreadable = count_codes(codes, len(assets)), count_codes(codes[lost], len(assets))
         if "" in assets and counts[blank := assets.index("")]:
             row = int(np.argmax(codes == blank))
             if counts[blank] > max(2, block.n_rows // 1000):
@@ -217,7 +219,7 @@ class _Reader:
             if self.source.symbology:
                 symbols = conventions.read_symbology(*self.source.symbology)
                 days = (
-                    stamps.clock - (0 if stamps.utc_offset is None else stamps.utc_offset * np.int64(SECOND))
+                    stamps.clock if stamps.utc_offset is None else shifted(stamps.clock, stamps.utc_offset, -1)
                 ) // DAY
                 assets, codes = conventions.by_symbol(assets, codes, days, symbols)
             if ids.intersection(assets):
@@ -262,7 +264,8 @@ class _Reader:
             if all(column is None for column in columns):
                 return None
             arrays = [pa.nulls(block.n_rows) if column is None else block.columns[column] for column in columns]
-            return np.concatenate([self.numbers.read_leniently(values) for values in arrays])
+            found = [self.numbers.read_leniently(values) for values in arrays]
+            return found[0] if len(found) == 1 else np.concatenate(found)
 
         return conventions.shares_traded(read(self.columns.volume), read(self.columns.money), price)
 

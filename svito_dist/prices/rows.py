@@ -169,6 +169,8 @@ def run_starts(*keys: np.ndarray) -> NDArray[np.intp]:
 
 def count_codes(codes: np.ndarray, size: int) -> Ints:
     """`np.bincount`, several times quicker where equal codes lie together."""
+    if size == 1:
+        return np.array([len(codes)])
     if len(codes) < _HASH_ROWS or len(run_starts(codes[:256])) > 32:
         return np.bincount(codes, minlength=size)
     starts = run_starts(codes)

@@ -1,5 +1,6 @@
 """Split a batch of rows into trading days, and note what each day holds without keeping the rows."""
 
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -14,7 +15,7 @@ from svito_dist.prices.sessions import on_eves, with_auctions
 
 NO_OFFSET = 1 << 20  # stands for the offset of a stamp that has no zone
 DAY_MINUTES = 25 * 60 + 4  # the longest day, in whole bytes
-_SAMPLE = 32
+_SAMPLE = np.arange(32) * 0.6180339887 % 1  # steps of the golden ratio never fall in time with the rows of a day
 _NO_OPENS = (
     "the bars have closes and no opens, so the first bar of each day gives no return. It is often the day's most "
     "volatile, and variances are too low without it. Export the opens too, or name their column by --open-column."
@@ -38,6 +39,7 @@ _FIELDS: dict[str, tuple[str, np.ufunc]] = {
 }
 
 
+@functools.lru_cache(maxsize=8)
 def record_type(market: Market) -> np.dtype:
     return np.dtype([(name, kind) for name, (kind, _) in _FIELDS.items() if name != "minutes" or not market.has_hours])
 
@@ -79,11 +81,10 @@ def scan_prices(prices: PriceRows, market: Market, stamp: str) -> tuple[Scan, Da
     style = {"bars": bar, "trades": Style.TRADE, "prices": Style.PRICE}[prices.kind]
     rows, notes = Rows.of(prices, market, style), prices.notes
     offsets = np.broadcast_to(NO_OFFSET if prices.utc_offset is None else prices.utc_offset, len(rows))
-    # Steps of the golden ratio never fall in time with the rows of a day.
-    picks = (np.arange(min(_SAMPLE, len(rows))) * 0.6180339887 % 1 * len(rows)).astype(np.intp)
-    stamps = np.stack([prices.clock[picks], offsets[picks]])
+    picks = (_SAMPLE[: len(rows)] * len(rows)).astype(np.intp)
+    stamps = np.array([prices.clock[picks], offsets[picks]])
 
-    priced = [len(rows)] if len(prices.assets) == 1 else count_codes(rows.asset, len(prices.assets))
+    priced = count_codes(prices.asset, len(prices.assets))
 
     def scanned(records: np.ndarray, present: Bools) -> Scan:
         packed = np.packbits(present, axis=1)
@@ -102,7 +103,7 @@ def scan_prices(prices: PriceRows, market: Market, stamp: str) -> tuple[Scan, Da
         notes += (f"{prices.path}: {_NO_OPENS}",)
     order, sizes = _order_by_day(rows.time, span, style, schedule, market.has_hours)
     rows, index = rows[order], np.flatnonzero(sizes)
-    cuts = np.r_[0, np.cumsum(sizes[index])]
+    cuts = np.concatenate([[0], sizes[index].cumsum()])
     starts = cuts[:-1]
 
     records = np.zeros(len(index), record_type(market))
@@ -123,7 +124,7 @@ def scan_prices(prices: PriceRows, market: Market, stamp: str) -> tuple[Scan, Da
     if not market.has_hours:
         records["minutes"] = _minutes(rows.time, schedule.bounds[index], sizes[index])
 
-    present = np.tile(np.greater(priced, 0), (len(index), 1))
+    present = np.tile(priced > 0, (len(index), 1))
     if len(prices.assets) > 1 and len(index) > 1:
         present[:] = False
         for day, (start, stop) in enumerate(zip(starts, cuts[1:], strict=True)):

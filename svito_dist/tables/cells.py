@@ -36,12 +36,17 @@ def tidy(cell: str) -> str:
     return cell[1:] if cell[:1] == "'" and cell[1:2].isdigit() else cell
 
 
+def shape_of(text: str) -> str:
+    """With all digits made alike, which leaves the cells of a column few shapes, and each its type."""
+    return text.translate(_ZEROS)
+
+
 def cell_type(cell: str) -> CellType:
     """Numbers that may be stamps, such as 20240102, are numbers."""
-    return _type_of_shape(cell.translate(_ZEROS)) if len(cell) <= _LONGEST_VALUE else "text"
+    return _type_of_shape(shape_of(cell)) if len(cell) <= _LONGEST_VALUE else "text"
 
 
-@lru_cache(maxsize=4096)  # with their digits made alike, the cells of a column have few shapes
+@lru_cache(maxsize=4096)
 def _type_of_shape(cell: str) -> CellType:
     if cell.replace(".", "", 1).isdigit():
         return "number"
@@ -60,8 +65,8 @@ def _type_of_shape(cell: str) -> CellType:
 
 
 def is_comment(first_cell: str) -> bool:
-    """A spreadsheet's error, such as #DIV/0!, starts with the same mark."""
-    return first_cell.startswith("#") and not _MISSING.fullmatch(first_cell)
+    """A spreadsheet's error, such as #DIV/0!, starts with the same mark. The fence of pasted Markdown counts too."""
+    return first_cell.startswith(("#", "```")) and not _MISSING.fullmatch(first_cell)
 
 
 def is_total(cell: str) -> bool:

@@ -5,6 +5,7 @@ import csv
 import io
 import re
 from collections.abc import Collection, Iterator, Sequence
+from itertools import zip_longest
 from statistics import mode
 from typing import IO
 
@@ -26,6 +27,7 @@ from svito_dist.tables.dialect import (
     split_line,
 )
 from svito_dist.tables.files import open_bytes
+from svito_dist.tables.numerals import DECIMAL_POINT
 from svito_dist.tables.reader import Block, TableReader
 from svito_dist.tables.vocabulary import Vocabulary
 
@@ -35,11 +37,11 @@ MAX_COLUMNS = 100_000
 MAX_CELL = 100_000  # characters
 
 _HEAD_BYTES = 1 << 16
+_SMALL_BYTES = 1 << 19
 _HEAD_STEP = 1 << 13
 _HEAD_LINES = 80
 _LONG_HEAD_LINES = 1000  # under a long preamble
 _EIGHT_DIGITS = re.compile(r"(?!#)(?:\D*\d){8}")
-_DECIMAL_POINT = re.compile(r"\d+\.(?:\d\d?|\d{4,})")  # three decimals may be thousands
 _ISO_CLOCK = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:[\d:.]+")
 
 
@@ -57,7 +59,7 @@ class CsvReader(TableReader):
         self._wrapped, self._needed_lines = False, 10 + (options.header_line or 0)
         lines = self._head(_HEAD_LINES + (options.header_line or 0))
         self._wrapped = is_wrapped(lines)
-        if self._wrapped or (len(lines) >= _HEAD_LINES and not worded and _is_preamble(lines)):
+        if self._wrapped or (len(lines) >= _HEAD_LINES and not worded and _is_preamble(lines[::4])):
             lines = self._head(_LONG_HEAD_LINES + (options.header_line or 0))
         self.separator = detect_separator(lines, options.separator)
         if worded and self.separator == " " and any(len(line.split()) == 1 for line in lines[1:]):
@@ -74,7 +76,8 @@ class CsvReader(TableReader):
         else:
             header = Header(rows[options.header_line - 1] if options.header_line else None, options.header_line)
         self._skipped_lines = header.end
-        self._rows = [row for row in rows[header.end :] if any(row) and row != header.names]
+        self._rows = [row for row in rows[header.end :] if row != header.names and any(row)]
+        self._samples = list(zip_longest(*self._rows, fillvalue=""))
         self.is_empty = not self._rows and len(lines) < _HEAD_LINES
         self.has_header = header.names is not None
         self.names = self._names(header.names)
@@ -86,7 +89,7 @@ class CsvReader(TableReader):
         self.form = ", ".join(filter(None, [f"{self.encoding.name} text", marks, title]))
 
     def sample(self, column: int) -> list[str]:
-        return [row[column] if column < len(row) else "" for row in self._rows]
+        return list(self._samples[column]) if column < len(self._samples) else [""] * len(self._rows)
 
     def blocks(self, columns: Sequence[int], max_rows: int, typed: Collection[int] = ()) -> Iterator[Block]:
         line, to_skip, types = 1, self._skipped_lines, self._plain_types(typed)
@@ -95,33 +98,32 @@ class CsvReader(TableReader):
             skipped, data = len(pieces) - 1, pieces[-1]
             line, to_skip = line + skipped, to_skip - skipped
             if data and not to_skip:
-                n_lines = _count_lines(data)
-                block = self._regular(data, columns, types, line, n_lines) if types else None
-                yield block or self._regular(data, columns, {}, line, n_lines) or self._irregular(data, columns, line)
-                line += n_lines
+                block = (types and self._regular(data, columns, types, line)) or self._regular(data, columns, {}, line)
+                yield block or self._irregular(data, columns, line)
+                line += block.n_rows if block else _count_lines(data)
 
     def _plain_types(self, columns: Collection[int]) -> dict[int, pa.DataType]:
         """Of those of `columns` that start in a form which Arrow's parser converts just as ours would."""
-        starts = {
-            column: [row[column] for row in self._rows[:9] if any(row[column : column + 1])] for column in columns
-        }
-        point = self._options.decimal != "," and any(_DECIMAL_POINT.fullmatch(c) for s in starts.values() for c in s)
+        starts = {column: [cell for cell in self.sample(column)[:9] if cell] for column in columns}
+        point = self._options.decimal != "," and any(DECIMAL_POINT.fullmatch(c) for s in starts.values() for c in s)
         types = {}
         for column, cells in starts.items():
             if cells and _ISO_CLOCK.fullmatch(cells[0]):
                 types[column] = pa.timestamp("ns")
-            elif cells and all(len(cell) >= 10 and cell.isdigit() for cell in cells):
+            elif cells and "".join(self.sample(column)).isdigit() and max(map(len, cells)) < 20:
                 types[column] = pa.int64()
-            elif point and all(len(cell.partition(".")[0]) < 10 and cell.replace(".", "").isdigit() for cell in cells):
+            elif point and all(
+                len(cell.partition(".")[0]) < 10 and cell.replace(".", "").isdigit() for cell in cells[:3]
+            ):
                 types[column] = pa.float64()
         return types
 
     def _split(self, lines: list[str], max_columns: int) -> list[list[str]]:
         """The tidy cells of the first lines."""
-        for number, line in enumerate(lines, 1):
-            if len(line) > MAX_CELL and line.count(self.separator) >= max_columns:
+        for number, line in enumerate(lines if max(map(len, lines), default=0) > MAX_CELL else (), 1):
+            if line.count(self.separator) >= max_columns:
                 raise self._too_large(number, f"a line has over {max_columns:,} cells")
-            if len(line) > MAX_CELL and max(map(len, line.split(self.separator))) > MAX_CELL:
+            if max(map(len, line.split(self.separator))) > MAX_CELL:
                 raise self._too_large(number, f"a cell has over {MAX_CELL:,} characters")
         try:
             rows = [split_line(line, self.separator) or [""] for line in lines]
@@ -159,19 +161,19 @@ class CsvReader(TableReader):
             spare = sum(map(len, lines[self._needed_lines :]))
             if len(lines) >= n_lines or spare > _HEAD_BYTES:
                 break
-        return [line.decode() for line in lines[:n_lines]]
+        return b"\n".join(lines[:n_lines]).decode().split("\n") if lines else []
 
     def _pieces(self, size: int, peek: bool) -> Iterator[bytes]:
         """The file's bytes. Those that are peeked at are kept, so that only a second whole pass opens it again."""
         stream, position = self._stream, 0
         if stream is None:
             with open_bytes(self.path) as (again, _):
-                yield from iter(lambda: again.read(size), b"")
+                yield from iter(lambda: _read(again, size), b"")
             return
         self._stream = stream if peek else None
         while True:
             data = self._start[position : position + size]
-            more = stream.read(size - len(data)) if len(data) < size else b""
+            more = _read(stream, size - len(data))
             if not data and not more:
                 return
             self._start += more if peek else b""
@@ -206,9 +208,7 @@ class CsvReader(TableReader):
             self.encoding = detect_encoding(data + b"\n", self.path, self._options.encoding, self._vocabulary, line)
         return decode(data, self.encoding.name, self.path, line).encode()
 
-    def _regular(
-        self, data: bytes, columns: Sequence[int], types: dict[int, pa.DataType], line: int, n_lines: int
-    ) -> Block | None:
+    def _regular(self, data: bytes, columns: Sequence[int], types: dict[int, pa.DataType], line: int) -> Block | None:
         """Arrow's parser, if every line is one row of the full width, and the columns in `types` convert to them."""
         if self.separator == " ":
             return None
@@ -229,10 +229,10 @@ class CsvReader(TableReader):
             )
         except pa.ArrowInvalid:
             return None
-        if table.num_rows != n_lines:
+        if b'"' in data and table.num_rows != _count_lines(data):
             return None
         arrays = [values.chunk(0) if values.num_chunks == 1 else values.combine_chunks() for values in table.columns]
-        return Block(dict(zip(columns, arrays, strict=True)), n_lines, line)
+        return Block(dict(zip(columns, arrays, strict=True)), table.num_rows, line)
 
     def _irregular(self, data: bytes, columns: Sequence[int], first_line: int) -> Block:
         """Python's parser, for short rows, footers, cells that span lines, and columns lined up by spaces."""
@@ -285,8 +285,14 @@ class CsvReader(TableReader):
         return DataError(f"{self.path}, line {line}: {problem}. Check that this is the right file, and a table.")
 
 
+def _read(stream: IO[bytes], size: int) -> bytes:
+    """A small file is read without first setting aside `size` bytes, which would take longer."""
+    data = stream.read(min(size, _SMALL_BYTES)) if size else b""
+    return data + stream.read(size - len(data)) if len(data) == _SMALL_BYTES else data
+
+
 def _count_lines(data: bytes) -> int:
-    return int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n"))) + (not data.endswith(b"\n"))
+    return data.count(b"\n") + (not data.endswith(b"\n"))
 
 
 def _whole_lines(data: bytes) -> tuple[bytes, bytes]:

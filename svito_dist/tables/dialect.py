@@ -47,11 +47,12 @@ def detect_separator(lines: Sequence[str], asked: str | None) -> str:
     for line in lines[:2]:
         if declared := re.fullmatch(r'"?sep=(.)"?[,;\t]*', line.strip(" "), re.IGNORECASE):
             return asked or declared[1]
-    filled = [line[:400] for line in lines if line.strip() and not line.startswith("# ")]
-    judged = [*filled[:10], *filled[10:][-10:]]
+    filled = [line for line in lines if line[:2] != "# " and line.strip()]
+    judged = [line[:400] for line in (*filled[:10], *filled[10:][-10:])]
     if asked and any(asked in line for line in judged):
         return asked
-    marks = [mark for mark in "\t;|," if any(mark in line for line in judged)]
+    text = "".join(judged)
+    marks = [mark for mark in "\t;|," if mark in text]
     if len(marks) == 1 and all(line.count(marks[0]) > line.count(" ") for line in judged):
         return marks[0]
     scores = {mark: sum(_sense(split_line(line, mark)) for line in judged) for mark in marks}
@@ -76,9 +77,9 @@ def _is_spaced(cells: Row) -> bool:
 def find_header(rows: Sequence[Row], vocabulary: Vocabulary) -> Header:
     """The header of a table of stamps or numbers: the best row of names above the first row of data."""
     # Where all lines after the first are alike, a few of them tell as much as the rest.
-    shapes = {(len(row), *(cell[:1].isdigit() for cell in row[:3])) for row in rows[1:]}
+    shapes = {(len(row), row[0][:1].isdigit(), row[len(row) > 1][:1].isdigit()) for row in rows[1:]}
     if len(shapes) == 1 and any(shapes.pop()[1:]) and _data_rows(rows[1:2], vocabulary):
-        rows = rows[:4]
+        rows = rows[:3]
     data = _data_rows(rows, vocabulary)
     if not data:
         return find_worded_header(rows, vocabulary, (*vocabulary.lists, *TIME_ROLES, *vocabulary.fields))

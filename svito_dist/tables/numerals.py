@@ -1,5 +1,6 @@
 """Columns of numbers, however they are written."""
 
+import re
 from collections.abc import Callable
 
 import numpy as np
@@ -9,6 +10,8 @@ import pyarrow.compute as pc
 from svito_dist.arrays import Floats
 from svito_dist.tables.cells import CURRENCY, PADDING, cell_type
 from svito_dist.tables.reader import BadCell
+
+DECIMAL_POINT = re.compile(r"\d+\.(?:\d\d?|\d{4,})")  # three decimals may be thousands
 
 _OTHER_MARK = {".": ",", ",": "."}
 _NAMES = {".": "point", ",": "comma"}
@@ -80,6 +83,8 @@ class NumberParser:
 
     def _decide(self, values: pa.Array) -> str | None:
         """None while there are only whole numbers."""
+        if len(values) and DECIMAL_POINT.fullmatch(values[0].as_py() or ""):
+            return "."
         if mark := _proven(values.slice(0, _PROBE)) or _proven(values):
             return mark
         row = pc.index(pc.match_substring_regex(values, r"\d[.,]\d{3}\D*$"), True).as_py()
@@ -123,6 +128,8 @@ def _count(values: pa.Array, pattern: str) -> int:
 
 
 def _floats(values: pa.Array) -> Floats:
-    numbers = values.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
+    numbers = (values if values.type == pa.float64() else values.cast(pa.float64(), safe=False)).to_numpy(
+        zero_copy_only=False
+    )
     infinite = np.isinf(numbers)
     return np.where(infinite, np.nan, numbers) if infinite.any() else numbers

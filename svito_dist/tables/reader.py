@@ -3,6 +3,8 @@
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
+from itertools import islice
 from statistics import mode
 
 import numpy as np
@@ -11,7 +13,7 @@ import pyarrow as pa
 from svito_dist.arrays import Ints
 from svito_dist.config.base import unknown_name
 from svito_dist.errors import DataError, quoted
-from svito_dist.tables.cells import CellType, cell_type
+from svito_dist.tables.cells import CellType, cell_type, shape_of
 from svito_dist.tables.decoding import Encoding
 
 
@@ -62,8 +64,7 @@ class TableReader(ABC):
 
     def column_type(self, column: int) -> CellType:
         """The type of most of a column's first cells."""
-        cells = [cell for cell in self.sample(column) if cell][:9]
-        return mode([kind for kind in map(cell_type, cells) if kind != "blank"] or ["blank"])
+        return _usual_type(shape_of("\0".join(islice(filter(None, self.sample(column)), 9))))
 
     def rename(self, names: Sequence[str]) -> None:
         """Name the columns in order. Those past the end of `names` are left without one."""
@@ -80,6 +81,11 @@ class TableReader(ABC):
     def find(self, name: str) -> int:
         """The column that the user means by a name or a position."""
         return find_column(name, self.names, self.path)
+
+
+@lru_cache(maxsize=1024)
+def _usual_type(cells: str) -> CellType:
+    return mode([kind for kind in map(cell_type, cells.split("\0")) if kind != "blank"] or ["blank"])
 
 
 def find_column(name: str, names: Sequence[str], path: str) -> int:

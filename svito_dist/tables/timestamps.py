@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -64,6 +65,13 @@ class TimestampParser:
         if kind == pa.string() and not self.time_of_day and (quick := _iso(values) or self._in_halves(values)):
             return quick
         texts, codes = distinct(values)
+        if len(texts) < _MANY:
+            cells = texts.to_pylist()
+            order = sorted(range(len(cells)), key=cells.__getitem__)
+            settings = self.time_of_day, self.order, self.unit, self.ignore_zones
+            if found := _remembered(tuple(cells[index] for index in order), *settings):
+                self.order, self.unit, self.form = found[1].order, found[1].unit, found[1].form or self.form
+                return found[0].take(np.argsort(order)).take(codes)
         try:
             return self._text(texts).take(codes)
         except BadCell as error:
@@ -95,22 +103,17 @@ class TimestampParser:
         clock = _nanoseconds(values, finest)
         if zone is None and not (self.time_of_day and pa.types.is_timestamp(kind)):
             return Timestamps(clock)
-        if zone is not None and not values.null_count and not self.time_of_day:
-            offsets = offsets_of_instants(clock, zone)
-            return Timestamps(shifted(clock, offsets), offsets)
-        known = clock != NOT_A_TIME
-        offsets, clock = np.zeros(len(clock), np.int32), clock.copy()
-        if zone not in (None, "UTC"):
-            offsets[known] = offsets_of_instants(clock[known], zone)
-            clock += offsets * np.int64(SECOND)
-        if self.time_of_day:
-            clock[known] %= DAY
-        return Timestamps(clock, offsets if zone else None)
+        known = clock != NOT_A_TIME if values.null_count else None
+        instants = clock if known is None else np.where(known, clock, clock.max(initial=0))
+        offsets = offsets_of_instants(instants, zone or "UTC")
+        clock = shifted(instants, offsets)
+        clock = clock % DAY if self.time_of_day else clock
+        return Timestamps(clock if known is None else np.where(known, clock, NOT_A_TIME), offsets if zone else None)
 
     def _numeric(self, values: pa.Array) -> Timestamps:
         if pa.types.is_integer(values.type):
             whole = values.cast(pa.int64(), safe=False).fill_null(-1).to_numpy()
-            fraction = np.zeros(len(whole))
+            fraction = np.broadcast_to(0.0, len(whole))
         else:
             numbers = values.cast(pa.float64()).to_numpy(zero_copy_only=False)
             fraction, integral = np.modf(np.where(np.abs(numbers) < 9e18, numbers, -1))
@@ -164,7 +167,16 @@ class TimestampParser:
         return Timestamps(np.full(len(whole), NOT_A_TIME))
 
     def _spelled(self, texts: pa.Array) -> Timestamps:
-        parts, clock, valid = _spelled_parts(texts, self.time_of_day)
+        parts = pc.extract_regex(texts, _TIME if self.time_of_day else _STAMP)
+        hour, minute, second = (_integers(_field(parts, name)) for name in ("hour", "minute", "second"))
+        half = pc.binary_join_element_wise(_field(parts, "early"), _field(parts, "half"), "")
+        twelve = _matches(half, ".")
+        valid = parts.is_valid().to_numpy(zero_copy_only=False) & (minute < 60) & (second <= 60)
+        # An hour alone needs AM or PM, or else it may be the remains of anything.
+        valid &= twelve | _matches(_field(parts, "minute"), ".") | ~_matches(_field(parts, "hour"), ".")
+        hour = np.where(twelve & (hour <= 12), hour % 12 + 12 * _matches(half, "^[Pp下]"), hour)
+        clock = ((hour * 60 + minute) * 60 + second) * SECOND + _decimals(_field(parts, "fraction"), 9)
+        valid &= clock <= DAY
         if not self.time_of_day:
             days = self._days(_field(parts, "date"))
             clock, valid = clock + days, valid & (days != NOT_A_TIME)
@@ -219,32 +231,27 @@ class TimestampParser:
         return orders[0] if len(orders) == 1 else None
 
 
-def _spelled_parts(texts: pa.Array, time_of_day: bool) -> tuple[pa.StructArray, Ints, Bools]:
-    """Each text's parts, its time of day, and whether it has both. Files of one vendor have the same few texts."""
-    if len(texts) > _MANY:
-        return _match_parts(texts, time_of_day)
-    order = pc.sort_indices(texts)
-    parts, clock, valid = _known_parts(tuple(texts.take(order).to_pylist()), time_of_day)
-    back = np.argsort(order.to_numpy())
-    return parts.take(back), clock[back], valid[back]
-
-
 @lru_cache(maxsize=16)
-def _known_parts(texts: tuple[str, ...], time_of_day: bool) -> tuple[pa.StructArray, Ints, Bools]:
-    return _match_parts(pa.array(texts, pa.string()), time_of_day)
+def _remembered(texts: tuple[str, ...], *settings: Any) -> tuple[Timestamps, TimestampParser] | None:
+    """Files of one vendor have the same few dates and times. None if these alone do not settle how to read them."""
+    parser = TimestampParser(*settings)
+    try:
+        return parser._text(pa.array(texts, pa.string())), parser
+    except BadCell:
+        return None
 
 
-def _match_parts(texts: pa.Array, time_of_day: bool) -> tuple[pa.StructArray, Ints, Bools]:
-    parts = pc.extract_regex(texts, _TIME if time_of_day else _STAMP)
-    hour, minute, second = (_integers(_field(parts, name)) for name in ("hour", "minute", "second"))
-    half = pc.binary_join_element_wise(_field(parts, "early"), _field(parts, "half"), "")
-    twelve = _matches(half, ".")
-    valid = parts.is_valid().to_numpy(zero_copy_only=False) & (minute < 60) & (second <= 60)
-    # An hour alone needs AM or PM, or else it may be the remains of anything.
-    valid &= twelve | _matches(_field(parts, "minute"), ".") | ~_matches(_field(parts, "hour"), ".")
-    hour = np.where(twelve & (hour <= 12), hour % 12 + 12 * _matches(half, "^[Pp下]"), hour)
-    clock = ((hour * 60 + minute) * 60 + second) * SECOND + _decimals(_field(parts, "fraction"), 9)
-    return parts, clock, valid & (clock <= DAY)
+def _nanoseconds(values: pa.Array, finest: pa.DataType) -> Ints:
+    if pa.types.is_timestamp(values.type) and len(values) and not values.null_count:
+        # Arrow checks each product for overflow, which takes five times as long.
+        counts, unit = values.view(pa.int64()).to_numpy(), 1000 ** ("ns", "us", "ms", "s").index(values.type.unit)
+        if max(-int(counts.min()), int(counts.max())) * unit < 2**63:
+            return counts * unit if unit > 1 else counts
+    try:
+        counts = values.cast(finest).view(pa.int64())
+    except pa.ArrowInvalid:
+        raise BadCell(0, str(values.type), "holds dates outside the years 1678 to 2261. Correct their unit.") from None
+    return (counts.fill_null(NOT_A_TIME) if counts.null_count else counts).to_numpy()
 
 
 def _iso(texts: pa.Array) -> Timestamps | None:
@@ -283,16 +290,3 @@ def _integers(digits: pa.Array) -> Ints:
 
 def _decimals(decimals: pa.Array, places: int) -> Ints:
     return _integers(pc.ascii_rpad(pc.utf8_slice_codeunits(decimals, 0, places), places, "0"))
-
-
-def _nanoseconds(values: pa.Array, finest: pa.DataType) -> Ints:
-    if pa.types.is_timestamp(values.type) and len(values) and not values.null_count:
-        # Arrow checks each product for overflow, which takes five times as long.
-        counts, unit = values.view(pa.int64()).to_numpy(), 1000 ** ("ns", "us", "ms", "s").index(values.type.unit)
-        if max(-int(counts.min()), int(counts.max())) * unit < 2**63:
-            return counts * unit if unit > 1 else counts
-    try:
-        counts = values.cast(finest).view(pa.int64())
-    except pa.ArrowInvalid:
-        raise BadCell(0, str(values.type), "holds dates outside the years 1678 to 2261. Correct their unit.") from None
-    return (counts.fill_null(NOT_A_TIME) if counts.null_count else counts).to_numpy()

@@ -1,7 +1,8 @@
-"""The zones that stamps are labelled with."""
+"""Time zones: their labels, and their offsets at the cost of one look-up a row. Times are int64 nanoseconds."""
 
 import re
-from datetime import UTC, timedelta, timezone, tzinfo
+from datetime import timedelta, timezone, tzinfo
+from functools import lru_cache
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
@@ -11,6 +12,7 @@ from svito_dist.arrays import Codes, Ints
 
 SECOND = 10**9
 DAY = 86_400 * SECOND
+_YEAR = 365 * DAY
 
 # CST, IST and BST are left out: each stands for several zones.
 _HOURS_AHEAD = {
@@ -47,30 +49,45 @@ def zone_in_name(column: str) -> tzinfo | None:
     return ZoneInfo(_REGIONS["ET"]) if re.search(r"(?<![a-z])(et|est|edt)$", column.lower().rstrip(")]")) else None
 
 
-def offsets_of_clocks(clock: Ints, zone: tzinfo) -> Codes:
-    """Seconds ahead of UTC at each local clock time. An hour that comes twice is taken as the first."""
-    if isinstance(zone, timezone):
-        return np.full(len(clock), zone.utcoffset(None).total_seconds(), np.int32)
-    summer = np.ones(len(clock), dtype=bool)
-    local = pd.DatetimeIndex(clock.view("M8[ns]")).tz_localize(zone, ambiguous=summer, nonexistent=timedelta(hours=1))
-    return ((clock - local.tz_convert(UTC).as_unit("ns").asi8) // SECOND).astype(np.int32)
+def offsets_of_clocks(clock: Ints, zone: tzinfo | str) -> Codes:
+    """Seconds ahead of UTC at each local clock time. An hour that comes twice is taken the first time."""
+    return _offsets_at(clock, zone, local=True)
 
 
 def offsets_of_instants(instants: Ints, zone: str) -> Codes:
-    """Seconds ahead of UTC at each instant, looked up once for each quarter of an hour in their span."""
-    if not len(instants) or zone == "UTC":
-        return np.zeros(len(instants), np.int32)
-    step = 900 * SECOND
-    first, last = instants.min() // step, instants.max() // step
-    grid = pd.DatetimeIndex((np.arange(first, last + 1) * step).view("M8[ns]"), tz=UTC)
-    offsets = ((grid.tz_convert(zone).tz_localize(None).asi8 - grid.asi8) // SECOND).astype(np.int32)
-    if (offsets == offsets[0]).all():
-        return np.full(len(instants), offsets[0], np.int32)
-    return offsets[instants // step - first]
+    """Seconds ahead of UTC at each instant."""
+    return _offsets_at(instants, zone, local=False)
 
 
 def shifted(times: Ints, offsets: Codes, sign: int = 1) -> Ints:
-    """`times` plus or minus `offsets` in seconds, which are usually all the same."""
-    if not len(offsets) or offsets.min() < (common := int(offsets.max())):
-        return times + offsets * np.int64(sign * SECOND)
-    return times + sign * common * SECOND if common else times
+    """`times` plus or minus `offsets` in seconds, which are usually one value, broadcast."""
+    offsets = offsets if offsets.strides[0] else offsets[:1]
+    return times + offsets * np.int64(sign * SECOND) if offsets.any() else times
+
+
+def _offsets_at(times: Ints, zone: tzinfo | str, *, local: bool) -> Codes:
+    if not len(times) or zone == "UTC":
+        return np.broadcast_to(np.int32(0), len(times))
+    span = int(times.min()), int(times.max())
+    edges, offsets = _changes(zone, span[0] // _YEAR, span[1] // _YEAR, local)
+    first, last = edges.searchsorted(span, side="right")
+    if first == last:
+        return np.broadcast_to(offsets[first], len(times))
+    return offsets[np.searchsorted(edges, times, side="right")]
+
+
+@lru_cache(maxsize=256)
+def _changes(zone: tzinfo | str, first_year: int, last_year: int, local: bool) -> tuple[Ints, Codes]:
+    """The instants, or `local` times, at which the offset changes, and the offsets around them."""
+
+    def offsets_at(instants: Ints) -> Codes:
+        stamps = pd.DatetimeIndex(instants.view("M8[ns]"), tz="UTC")
+        return ((stamps.tz_convert(zone).tz_localize(None).asi8 - instants) // SECOND).astype(np.int32)
+
+    days = np.arange(365 * first_year - 2, 365 * last_year + 368) * DAY
+    daily = offsets_at(days)
+    moved = np.flatnonzero(np.diff(daily))
+    minutes = days[moved, None] + np.arange(0, DAY + 1, 60 * SECOND)
+    changed = offsets_at(minutes.ravel()).reshape(minutes.shape) != daily[moved, None]
+    changes, offsets = days[moved] + changed.argmax(axis=1) * 60 * SECOND, np.r_[daily[0], daily[moved + 1]]
+    return changes + local * np.maximum(offsets[:-1], offsets[1:]) * np.int64(SECOND), offsets

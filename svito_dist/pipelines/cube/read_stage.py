@@ -51,7 +51,7 @@ class Wanted:
         return cls(int(days[0]), int(days[-1]), np.setdiff1d(np.arange(days[0], days[-1]), days))
 
     def mask(self, days: Ints) -> Bools:
-        return (days >= self.first) & (days <= self.last) & ~np.isin(days, self.skip)
+        return (days >= self.first) & (days <= self.last) & (~np.isin(days, self.skip) if len(self.skip) else True)
 
 
 def source_version(source: Source) -> str:

@@ -10,18 +10,20 @@ import json
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 import pyarrow as pa
 
 from svito_dist.arrays import Bools, Ints
 from svito_dist.errors import StoreError
-from svito_dist.prices.rows import Rows
+from svito_dist.prices.rows import Rows, run_starts
 from svito_dist.prices.scan import DayRows
 from svito_dist.storage.location import Location
 from svito_dist.storage.packing import crc
 
 SPILL_ROWS = 3_000_000
+_SORTED_ROWS = 200_000  # at a time, which keeps the sort in the cache
 _REQUESTS = 16  # in flight at once, on S3
 _OPTIONS = pa.ipc.IpcWriteOptions(compression="lz4", use_threads=False)
 
@@ -48,9 +50,9 @@ class SpillWriter:
         self._folder, self._name = folder, name
         self.spills: list[Spill] = []
         self._codes: dict[str, int] = {}
-        self._days: dict[int, list[tuple[dict[str, np.ndarray], int, int]]] = {}
-        self._types: dict[str, pa.DataType] = {}
-        self._held = 0
+        self._days: dict[int, list[Rows]] = {}
+        self._unsorted: list[tuple[Rows, Ints, Ints]] = []  # with their days, and the rows of each
+        self._held = self._sorted = 0
 
     def add(self, batch: DayRows, wanted: Bools) -> None:
         """Keep the days of `batch` that the mask `wanted` selects."""
@@ -63,29 +65,48 @@ class SpillWriter:
         if self._held + len(rows) > SPILL_ROWS:
             self.flush()
         rows = _renumbered(rows, [self._codes.setdefault(name, len(self._codes)) for name in batch.assets])
-        columns = {name: values for name, values in vars(rows).items() if values is not None}
-        self._types |= {name: pa.from_numpy_dtype(values.dtype) for name, values in columns.items()}
-        cuts = np.r_[0, np.cumsum(sizes)].tolist()
-        for day, start, stop in zip(batch.days[wanted].tolist(), cuts[:-1], cuts[1:], strict=True):
-            self._days.setdefault(day, []).append((columns, start, stop))
+        self._unsorted.append((rows, batch.days[wanted], sizes))
         self._held += len(rows)
+        if self._held - self._sorted >= _SORTED_ROWS:
+            self._sort()
+
+    def _sort(self) -> None:
+        """Small files are sorted into days together, as each has only a few rows for a day."""
+        if not self._unsorted:
+            return
+        batches, days, sizes = zip(*self._unsorted, strict=True)
+        rows, day, size = Rows.join(batches), np.concatenate(days), np.concatenate(sizes)
+        if (day[1:] < day[:-1]).any():
+            order = np.argsort(day, kind="stable")
+            shifts = np.cumsum(size)[order] - np.cumsum(size[order])
+            rows, day, size = rows[np.repeat(shifts, size[order]) + np.arange(len(rows))], day[order], size[order]
+        starts = run_starts(day)
+        cuts = [*(np.cumsum(size) - size)[starts].tolist(), len(rows)]
+        for number, (start, stop) in zip(day[starts].tolist(), pairwise(cuts), strict=True):
+            self._days.setdefault(number, []).append(rows[start:stop])
+        self._unsorted, self._sorted = [], self._held
 
     def flush(self) -> None:
+        self._sort()
         if not self._days:
             return
-        schema, days = pa.schema(self._types, {"assets": json.dumps(list(self._codes))}), sorted(self._days)
+        columns = (item for pieces in self._days.values() for rows in pieces for item in vars(rows).items())
+        types = {name: pa.from_numpy_dtype(values.dtype) for name, values in columns if values is not None}
+        schema, days = pa.schema(types, {"assets": json.dumps(list(self._codes))}), sorted(self._days)
         sink, ends = io.BytesIO(), [0, schema.serialize().size]
         with pa.ipc.new_stream(sink, schema, options=_OPTIONS) as stream:
             for day in days:
-                pieces = self._days.pop(day)
-                stream.write_batch(pa.record_batch([_joined(name, pieces) for name in schema.names], schema=schema))
+                rows = Rows.join(self._days.pop(day))
+                arrays = [getattr(rows, name) for name in types]
+                arrays = [np.full(len(rows), np.nan) if values is None else values for values in arrays]
+                stream.write_batch(pa.record_batch(arrays, schema=schema))
                 ends.append(sink.tell())
         content = sink.getvalue()
         view, bounds = np.frombuffer(content, np.uint8), zip([0, *days], ends, ends[1:], strict=False)
         index = [(day, start, stop, crc(view[start:stop])) for day, start, stop in bounds]
         self.spills.append(Spill(f"{self._name}-{len(self.spills)}.arrows", np.array(index, np.int64)))
         (self._folder / self.spills[-1].name).write_bytes(content)
-        self._codes, self._types, self._held = {}, {}, 0
+        self._codes, self._held, self._sorted = {}, 0, 0
 
 
 def staged_days(folder: Location, spills: Sequence[Spill], days: Ints, codes: Mapping[str, int]) -> Iterator[Rows]:
@@ -127,11 +148,3 @@ def _rows(messages: Sequence[np.ndarray], codes: Mapping[str, int]) -> Iterator[
 
 def _renumbered(rows: Rows, codes: list[int]) -> Rows:
     return rows if codes == list(range(len(codes))) else replace(rows, asset=np.array(codes, np.int32).take(rows.asset))
-
-
-def _joined(name: str, pieces: Sequence[tuple[Mapping[str, np.ndarray], int, int]]) -> np.ndarray:
-    slices = [
-        columns[name][start:stop] if name in columns else np.full(stop - start, np.nan)
-        for columns, start, stop in pieces
-    ]
-    return slices[0] if len(slices) == 1 else np.concatenate(slices)

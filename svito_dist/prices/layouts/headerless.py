@@ -35,7 +35,7 @@ def name_columns(table: TableReader, stamps: frozenset[int], numbers: NumberPars
         cells = [cell for cell in table.sample(column) if cell]
         if column in stamps or not cells:
             continue
-        is_code = column < min(stamps) or any(re.fullmatch(r"0\d+", cell) for cell in cells)
+        is_code = column < min(stamps) or any(cell[0] == "0" and cell[1:].isdigit() for cell in cells)
         if is_code and cells in ([str(count + first) for count in range(len(cells))] for first in (0, 1)):
             names[column] = "index"
         elif table.column_type(column) == "number" and not is_code:

@@ -69,7 +69,9 @@ def _roles(table: TableReader, columns: list[int], numbers: NumberParser, *, may
         bar = (plausibility.sampled(table, folded[letter], numbers) for letter in "ohlc")
         if roles["asset"] or not may_be_wide or plausibility.may_be_bar(*bar):
             letters, meanings = folded, _BAR_LETTERS
-    elif (letters.keys() & {"p", "px"} and len(letters) <= 8) or {"bp", "ap", "bs", "as"} <= letters.keys():
+    elif {"bp", "ap", "bs", "as"} <= letters.keys() or (
+        letters.keys() & {"p", "px"} and not _has_other_prices(table, letters)
+    ):
         meanings = _TICK_LETTERS | {"S": "asset"}
     for letter in letters.keys() & meanings.keys():
         roles[meanings[letter]].append(letters[letter])
@@ -93,6 +95,11 @@ def _roles(table: TableReader, columns: list[int], numbers: NumberParser, *, may
     return roles
 
 
+def _has_other_prices(table: TableReader, letters: dict[str, int]) -> bool:
+    others = [column for name, column in letters.items() if name not in _TICK_LETTERS and could_be_ticker(name.upper())]
+    return any(re.fullmatch(r"\d+[.,]\d+", cell) for column in others for cell in table.sample(column)[:9])
+
+
 def _mostly_tickers(table: TableReader, unknown: list[int], width: int) -> bool:
     return sum(could_be_ticker(table.names[column]) for column in unknown) > 0.7 * width
 
@@ -107,11 +114,12 @@ def _long(table: TableReader, options: ReadOptions, roles: Roles, source: Source
     opening = (table.find(options.open_column),) if options.open_column else _open(table, roles, price, role, asset)
     condition = (*roles["quotecondition" if quoted else "condition"], *roles["conditions"], *roles["condition"])[:1]
     correction = tuple(roles["correction"][:1])
+    is_tape = any(table.names[column].lower() != "update" for column in correction)
     kind: Kind = "prices"
     closing = role in ("close", "adjusted") or (role == "bid" and "close" in table.names[price[0]].lower())
     if opening or closing or (role == "" and roles["close"]):
         kind = "bars"
-    elif role != "open" and (role in ("last", "bid") or roles["size"] or condition or correction):
+    elif role != "open" and (role in ("last", "bid") or roles["size"] or condition or is_tape):
         kind = "trades"
     kind = options.kind or kind
 

@@ -56,8 +56,8 @@ def is_daily(clock: Ints) -> bool:
 
 
 def is_newest_first(clock: Ints) -> bool:
-    steps = np.diff(clock[:_JUDGED_ROWS])
-    return bool(np.count_nonzero(steps < 0) > np.count_nonzero(steps > 0))
+    earlier, later = clock[:_JUDGED_ROWS][:-1], clock[1:_JUDGED_ROWS]
+    return bool(np.count_nonzero(later < earlier) > np.count_nonzero(later > earlier))
 
 
 def is_close_first(opens: Floats, closes: Floats, assets: np.ndarray) -> bool:

@@ -117,12 +117,11 @@ def _candidates(table: TableReader) -> dict[int, CellType]:
 
 def _datetime_type(cells: list[str]) -> CellType:
     """A date may come with midnight attached, and a time with a dummy date."""
-    for kind, pattern in (("time", _NO_DATE), ("date", _MIDNIGHT)):
-        if any(map(pattern.fullmatch, cells[:9])) and all(
-            pattern.fullmatch(c) for c in cells if cell_type(c) == "datetime"
-        ):
-            return kind  # type: ignore[return-value]
-    return "datetime"
+    stamps = (cell for cell in cells if cell_type(cell) == "datetime")
+    first = next(stamps, "")
+    if _NO_DATE.fullmatch(first):
+        return "time" if all(map(_NO_DATE.fullmatch, stamps)) else "datetime"
+    return "date" if _MIDNIGHT.fullmatch(first) and all(map(_MIDNIGHT.fullmatch, stamps)) else "datetime"
 
 
 def _numeric_type(table: TableReader, column: int, named: bool, follows_date: bool) -> CellType:
