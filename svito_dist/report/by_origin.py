@@ -12,7 +12,7 @@ from svito_dist.report.labels import LOSSES, capital, exposure_label, horizon_ph
 from svito_dist.report.series import charted_models, charted_note
 from svito_dist.scoring.comparison import Separation
 from svito_dist.scoring.evaluation import Evaluation
-from svito_dist.scoring.summary import mean_losses, portfolio_figures, yardstick_figures
+from svito_dist.scoring.summary import mean_losses, portfolio_figures, volatility_name, yardstick_figures
 
 _ORIGINS_ACROSS = 3
 _MAX_ORIGINS = 12
@@ -53,13 +53,21 @@ def _errors(models: Sequence[str], evaluations: Sequence[Evaluation], caption: s
     return Table(["Model", *list(titles.values()) * len(evaluations)], list(rows.values()), caption, spans=spans)
 
 
+def _measure(scores: Evaluation) -> str:
+    """Close to close, realized covariance can miss much of what the holder bears."""
+    return volatility_name(scores) if scores.close_to_close and scores.has_returns else "risk"
+
+
 def _risk_against_exposure(evaluations: Sequence[Evaluation]) -> Chart:
     first = evaluations[0]
     palette = charted_models(first)
     positions, ticks = _exposure_axis(first.exposures)
     panels = []
     for scores in evaluations:
-        risk = portfolio_figures(scores)["risk"].sel(exposure=first.exposures)
+        risk = portfolio_figures(scores).get(_measure(first))
+        if risk is None:
+            continue
+        risk = risk.sel(exposure=first.exposures)
         lines = [
             Line(model, np.array(positions), risk.sel(model=model).values, colour)
             for model, colour in palette.items()
@@ -69,11 +77,16 @@ def _risk_against_exposure(evaluations: Sequence[Evaluation]) -> Chart:
             lines, x_label="Limit on gross exposure", y_format="0.0[0]%", x_ticks=ticks, markers=True, height=330
         )
         panels.append(Panel(origin_label(scores), plot))
+    meaning = "The volatility of each portfolio's daily returns."
+    if _measure(first) == "risk":
+        meaning = (
+            f"The mean of sqrt({first.days_a_year:g} w'Gw) for the day's portfolio w and the mean {first.period} "
+            f"realized covariance G over {horizon_phrase(first.horizon)}."
+        )
     caption = (
-        f"The mean of sqrt({first.days_a_year:g} w'Gw) for the day's portfolio w and the daily realized covariance G, "
-        f"{first.period.replace('-', ' ')}, of {horizon_phrase(first.horizon)}. Exposure 1 is "
-        f"long only. Equal weights ran at {number(float(yardstick_figures(first)['risk']), '.2%')} from origin "
-        f"{first.origin}. Where lines coincide, the model ranked higher is on top.{charted_note(first)}"
+        f"{meaning} Exposure 1 is long only. Equal weights ran at "
+        f"{number(float(yardstick_figures(first)[_measure(first)]), '.2%')} from origin {first.origin}. Where lines "
+        f"coincide, the model ranked higher is on top.{charted_note(first)}"
     )
     return Chart(panels, list(palette.items()), caption)
 
@@ -87,19 +100,22 @@ def _exposure_axis(exposures: Sequence[float]) -> tuple[list[float], list[tuple[
 
 
 def _risk_table(scores: Evaluation) -> Table:
-    risk = portfolio_figures(scores)["risk"].to_pandas()
+    measure = _measure(scores)
+    risk, title = portfolio_figures(scores)[measure].to_pandas(), "Mean risk" if measure == "risk" else "Volatility"
     tones: dict[Separation, Tone] = {Separation.BEST: "best", Separation.WORSE: "bad", Separation.ERRATIC: "warn"}
     rows: dict[str, list[str | Cell]] = {rank.model: [rank.model] for rank in scores.by_accuracy}
     for exposure in scores.exposures:
-        for rank in scores.by_variance(exposure):
+        for rank in scores.by_risk(exposure):
             text = number(float(risk[exposure][rank.model]), ".2%")
             rows[rank.model].append(Cell(text, tones.get(rank.separation, "plain")))
     return Table(
         ["Model", *map(exposure_label, scores.exposures)],
         list(rows.values()),
-        spans=[("", 1), (f"Mean risk from origin {scores.origin}, by limit on gross exposure", len(scores.exposures))],
+        spans=[("", 1), (f"{title} from origin {scores.origin}, by limit on gross exposure", len(scores.exposures))],
         caption=(
             "Bold marks the lowest mean variance, red a significantly higher one, and amber one that is higher still "
-            "but erratic. Variance weighs wild days more than risk does, so the bold figure is not always the lowest."
+            "but erratic."
+            + " Variance weighs wild days more than risk does, so the bold figure is not always the lowest."
+            * (measure == "risk")
         ),
     )

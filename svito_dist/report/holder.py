@@ -36,10 +36,14 @@ def yardstick_row(scores: Evaluation) -> pd.Series:
 def holder_table(scores: Evaluation) -> Table:
     figures, exposure = holder_figures(scores), scores.headline_exposure
 
+    volatilities = {"volatility": "Volatility"}
+    if scores.horizon > 1:
+        volatilities["horizon_volatility"] = f"Over {scores.horizon} days"
+
     def row(name: str, figure: pd.Series, record: TrackRecord | None) -> list[str | Cell]:
         return [
             name,
-            number(figure["volatility"], ".2%"),
+            *(number(figure[name], ".2%") for name in volatilities),
             number(figure["predicted_risk"], ".2%") if record else MISSING,
             *(record_cells(record, scores.close_to_close) if record else [MISSING] * (4 + scores.close_to_close)),
             number(figure["worst_day"], "+.2%"),
@@ -52,7 +56,7 @@ def holder_table(scores: Evaluation) -> Table:
     rows.append(row(YARDSTICK, yardstick_row(scores), None))
     columns = [
         "Model",
-        "Volatility",
+        *volatilities.values(),
         "Predicted",
         *record_columns(scores.close_to_close),
         "Worst day",

@@ -123,12 +123,16 @@ def _record_sentences(risk: xr.Dataset) -> str:
     if len(returns) < 2:
         return "There are too few earlier returns to judge these forecasts by."
     held = "As it was held" if risk.attrs["as_held"] else "At today's weights"
-    volatility = returns.std() * np.sqrt(risk.attrs["days_a_year"])
+    year, horizon = risk.attrs["days_a_year"], risk.attrs["horizon"]
+    volatility = f"{returns.std() * np.sqrt(year):.2%} a year"
+    if horizon > 1 and record.periods:
+        over_horizon = float((year / horizon * risk["past_period_return"] ** 2).mean()) ** 0.5
+        volatility += f" by the day and {over_horizon:.2%} over {horizon} days"
     sentences = [
-        f"{held}, over {counted(len(returns), 'day')}, the book ran at {volatility:.2%} a year, against "
+        f"{held}, over {counted(len(returns), 'day')}, the book ran at {volatility}, against "
         f"{number(float(risk['past_volatility'].mean()), '.2%')} predicted. Its worst day was {returns.min():+.2%}, on "
         f"{day_label(returns.idxmin().to_datetime64())}.",
-        breach_sentence(record, risk.attrs["horizon"], "the 99% value at risk"),
+        breach_sentence(record, horizon, "the 99% value at risk"),
     ]
     if record.periods:
         verdict = f": risk was {'under' if record.bias > 1 else 'over'}stated" * record.biased

@@ -106,11 +106,12 @@ def _trading(scores: Evaluation) -> Iterator[str]:
     figures = trading_figures(scores)
     columns = trading_columns(figures)
     titles = [_SHORT.get(title, title.replace("Return net of", "net").lower()) for title, _ in columns.values()]
-    rows = [
-        [row["model"], row["trading"], *(number(row[name], spec) for name, (_, spec) in columns.items())]
-        for _, row in figures.iterrows()
-    ]
-    return aligned([["model", "rule", *titles], *rows])
+    rows = [["model and rule", *titles]]
+    for model, rules in figures.groupby("model", sort=False):
+        rows.append([str(model), *[""] * len(titles)])
+        for _, rule in rules.iterrows():
+            rows.append([f"  {rule['trading']}", *(number(rule[name], spec) for name, (_, spec) in columns.items())])
+    return (line.rstrip() for line in aligned(rows))
 
 
 def aligned(rows: Sequence[Sequence[str]]) -> Iterator[str]:

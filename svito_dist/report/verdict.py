@@ -68,7 +68,10 @@ def _headline(scores: Evaluation, figures: pd.DataFrame) -> Paragraph:
     seen = "A holder saw a volatility" if scores.has_nights else "Daily returns without the night had a volatility"
     if not scores.has_returns:
         seen = f"The {scores.period} risk was a mean"
-    lead = f"{seen} of {figure[measure]:.2%} a year, against {figure['predicted_risk']:.2%} predicted"
+    lead = f"{seen} of {figure[measure]:.2%} a year"
+    if "horizon_volatility" in figure:
+        lead += f" by the day and {figure['horizon_volatility']:.2%} over {scores.horizon} days"
+    lead += f", against {figure['predicted_risk']:.2%} predicted"
     lead += " from open to close." if scores.has_returns and scores.has_nights and not scores.close_to_close else "."
     days = scores.held["day"].values
     sentences = [
@@ -77,8 +80,6 @@ def _headline(scores: Evaluation, figures: pd.DataFrame) -> Paragraph:
         f"Equal weights ran at {number(yardstick[measure], '.2%')}."
     ]
     if scores.has_returns:
-        if scores.horizon > 1:
-            sentences.append(f"Its {scores.horizon}-day returns ran at {figure['horizon_volatility']:.2%} a year.")
         bound = "its 99% value at risk" if scores.close_to_close else "the normal 99% bound of that prediction"
         returns = scores.returns["portfolio_return"].sel(model=model, exposure=scores.headline_exposure)
         worst = day_label(returns["day"].values[returns.values.argmin()])
@@ -205,9 +206,7 @@ def _ranking(scores: Evaluation) -> Table:
     tests = ["DM p", "MCS p", "Finding"]
     meaning = "QLIKE scores the whole covariance forecast"
     if scores.accuracy != "qlike":
-        meaning = (
-            f"Likelihood is minus twice the log-density of the returns of {horizon_phrase(scores.horizon)}, an asset"
-        )
+        meaning = f"Likelihood is -2 log density of the returns over {horizon_phrase(scores.horizon)}, per asset"
     return Table(
         ["Model", capital(loss), "Above best", *tests, title, "Variance above best", *tests, "Realized / predicted"],
         rows,

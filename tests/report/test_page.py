@@ -116,6 +116,14 @@ def test_each_trading_rule_has_its_volatility_turnover_and_net_returns():
     )
 
 
+def test_close_to_close_risk_against_exposure_is_that_of_returns():
+    results = close_to_close(make_results(exposures=[1, 2], later_origins=[159]))
+    volatility = results["portfolio_return"].values[2].std(axis=0, ddof=1) * 252**0.5
+    assert (
+        f"poor {volatility[0]:.2%} {volatility[1]:.2%}" in text_of(results).partition("Volatility from origin 100")[2]
+    )
+
+
 def without_returns(results):
     for name in ("portfolio_return", "equal_weight_return"):
         results[name][:] = np.nan

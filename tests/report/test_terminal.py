@@ -41,7 +41,7 @@ def test_close_to_close_the_holder_comes_first_and_every_rule_has_a_row(capsys):
     volatility = results["portfolio_return"].values[1, :, 2].std(axis=0, ddof=1) * 252**0.5
     words = " ".join(printed.split())
     assert f"hybrid {volatility[0]:.2%} 11.11%" in words
-    assert f"hybrid rate 0.2 {volatility[1]:.2%}" in words
+    assert f"rate 0.2 {volatility[1]:.2%}" in words.partition("hybrid rate 1")[2].partition("budget")[0]
 
 
 def test_nothing_scored(capsys):
