@@ -15,7 +15,6 @@ from svito_dist.api.keywords import keywords
 from svito_dist.backtesting.book import Trading
 from svito_dist.backtesting.screens import thin_holdings
 from svito_dist.backtesting.selection import described
-from svito_dist.backtesting.universe import Standing
 from svito_dist.config.backtest import ForecastSettings
 from svito_dist.config.base import PathLike
 from svito_dist.config.compute import Compute
@@ -100,11 +99,7 @@ def forecast(
 
     found = outlook(request, Trading.of(reader, settings, (settings.exposure,)), held, compute)
     prediction, names = found.prediction, np.array(reader.assets, dtype=object)[request.assets]
-    left_out = {
-        asset: Standing(standing).label
-        for asset, standing in zip(reader.assets, request.universe[-1], strict=True)
-        if standing != Standing.ELIGIBLE
-    }
+    left_out = request.left_out
     weights = np.zeros(len(reader.assets))
     weights[request.assets] = found.weights
     warnings = [*study.warnings(), *thin_holdings(reader, {len(reader.days): weights}, settings)]

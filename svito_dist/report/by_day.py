@@ -81,7 +81,7 @@ def _breaches(scores: Evaluation) -> Chart:
     for rank in scores.by_accuracy[:_MAX_PANELS]:
         returns, _, predicted = scores.predictions(rank.model, scores.headline_exposure)
         days, outcomes = scores.forecasts["day"].values, compound(returns, scores.horizon)
-        bound = np.where(scores.days, predicted.value_at_risk, np.nan)
+        bound = np.where(scores.predicted, predicted.value_at_risk, np.nan)
         lines = breach_lines(days, outcomes, bound)
         panels.append(Panel(rank.model, line_plot(lines, y_format="0.[0]%", height=200)))
     caption = f"With {portfolio_phrase(scores)}. {breach_note(len(days), scores.horizon)}"

@@ -61,7 +61,7 @@ def _gaps(scores: Evaluation) -> Iterator[str]:
     if scores.set_aside:
         yield f"{listed(scores.set_aside)} failed on too many days to be ranked."
     if dropped := int((~scores.days & ~scores.unfinished).sum()):
-        yield f"Every mean leaves out {counted(dropped, 'day')} on which a ranked model has no score."
+        yield f"Each mean of losses or risk leaves out {counted(dropped, 'day')} on which a ranked model has no score."
     fell_back = (scores.common["status"] == "fell back").sum("day").to_series()
     if names := [f"{model} ({counted(days, 'day')})" for model, days in fell_back.items() if days]:
         yield f"Some forecasts could not be made as their settings ask: {listed(names)}."

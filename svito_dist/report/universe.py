@@ -38,11 +38,7 @@ def _codes(states: np.ndarray) -> list[int]:
 
 
 def _reason(code: int) -> str:
-    return (
-        "did not trade the day before"
-        if code == Standing.NOT_TRADING
-        else Standing(code).name.lower().replace("_", " ")
-    )
+    return "did not trade the day before" if code == Standing.NOT_TRADING else Standing(code).label
 
 
 def _sizes(results: xr.Dataset) -> Chart:

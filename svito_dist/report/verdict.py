@@ -73,7 +73,7 @@ def _headline(scores: Evaluation, figures: pd.DataFrame) -> Paragraph:
         lead += f" by the day and {figure['horizon_volatility']:.2%} over {scores.horizon} days"
     lead += f", against {figure['predicted_risk']:.2%} predicted"
     lead += " from open to close." if scores.has_returns and scores.has_nights and not scores.close_to_close else "."
-    days = scores.held["day"].values
+    days = (scores.returns if scores.has_returns else scores.common)["day"].values
     sentences = [
         f"That is the portfolio of {model}{f', the lowest of {len(figures)}' * (len(figures) > 1)}, with "
         f"{portfolio_phrase(scores)}, over {counted(len(days), 'day')}, {day_range(days)}. "

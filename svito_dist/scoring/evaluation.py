@@ -52,6 +52,11 @@ class Evaluation:
         return np.arange(len(self.days)) > len(self.days) - self.horizon
 
     @cached_property
+    def predicted(self) -> Bools:
+        """The days on which every compared model predicted. A day of halts has no realized matrix, but has returns."""
+        return np.asarray(np.isfinite(self.forecasts["predicted_risk"].sel(model=self.models).values).all(axis=(0, 2)))
+
+    @cached_property
     def by_trading(self) -> list[Self]:
         """One evaluation for each trade rate or budget."""
         return [replace(self, trading=str(rule)) for rule in self.study["trading"].values] if self.trading else [self]
@@ -136,7 +141,7 @@ class Evaluation:
     def predictions(self, model: str, exposure: float) -> tuple[Floats, Floats, Calibrated]:
         """A portfolio's daily returns before costs, and its raw and calibrated risk over the horizon, all (days,).
 
-        Predictions are NaN on the days that are not compared. Open to close nothing is calibrated: tails are normal.
+        Predictions are NaN where any model has none. Open to close nothing is calibrated: tails are normal.
         """
         place = {"model": model, "exposure": exposure}
         indices = {name: self.forecasts.indexes[name].get_loc(label) for name, label in place.items()}
@@ -144,7 +149,7 @@ class Evaluation:
         def series(name: str) -> Floats:
             return np.asarray(self.forecasts.variables[name].isel(indices).values)
 
-        scale = np.where(self.days, np.sqrt(self.horizon / self.days_a_year), np.nan)
+        scale = np.where(self.predicted, np.sqrt(self.horizon / self.days_a_year), np.nan)
         returns, volatility = series("portfolio_return") + series("cost"), scale * series("predicted_risk")
         if not self.close_to_close:
             return returns, volatility, normal_tails(volatility)

@@ -73,6 +73,15 @@ def test_predicted_risk_is_tested_on_whole_periods_before_costs(horizon):
     assert found == pytest.approx(diebold_mariano(worse, best, horizon).p_value)
 
 
+def test_a_crash_on_a_day_without_a_realized_matrix_is_still_a_breach():
+    results = close_to_close(make_results(exposures=[2]))
+    results["portfolio_return"][:] = np.where(np.arange(60) == 7, -0.1, 0.001)[:, None]
+    results["risk"][:, 7] = results["loss"][:, 7] = np.nan
+    summary = summarize(fail(results, "poor", [20]))
+    assert [value(summary, "good", name, 2.0) for name in ("breaches", "periods")] == [1, 59]
+    assert value(summary, "good", "days_compared") == 58
+
+
 def test_each_trading_rule_has_the_rows_of_a_study_of_its_own():
     results = with_trading(close_to_close(make_results(exposures=[2])))
     summary = summarize(results)

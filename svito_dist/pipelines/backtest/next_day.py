@@ -76,6 +76,12 @@ class NextDay:
         """Those that are forecast for the last day."""
         return np.flatnonzero(self.eligible[-1])
 
+    @property
+    def left_out(self) -> dict[str, str]:
+        """Why each of the other assets is not."""
+        standings = zip(self.study.cube.assets, self.universe[-1], strict=True)
+        return {asset: Standing(code).label for asset, code in standings if code}
+
     def map(self, task: Callable[..., _Answer], compute: Compute, *arguments: Any, every: int = 1) -> list[_Answer]:
         """`task(self, days, forecaster, *arguments)` for runs of `days` that start at multiples of `every`, in order.
 

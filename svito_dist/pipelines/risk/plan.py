@@ -8,7 +8,6 @@ import numpy as np
 from svito_dist.arrays import Floats
 from svito_dist.backtesting.holdings import Holdings
 from svito_dist.backtesting.market import holding_returns
-from svito_dist.backtesting.universe import Standing
 from svito_dist.config.risk import RiskSettings
 from svito_dist.cube.reader import CubeReader
 from svito_dist.errors import quoted
@@ -51,11 +50,7 @@ def plan_risk(cube: CubeReader, weights: Any, settings: RiskSettings) -> RiskReq
     first = min([days.start, *(int(np.searchsorted(cube.days, t.dates[0])) for t in tables if len(t.dates) > 1)])
     dates = np.append(cube.days[first:], next_day.dates[-1])
     returns = np.array([holding_returns(cube, day) for day in range(first, days[-1])]).reshape(-1, len(cube.assets))
-    unforecast = dict.fromkeys(set(known) - set(cube.assets), "not among the chosen assets") | {
-        asset: Standing(standing).name.lower().replace("_", " ")
-        for asset, standing in zip(cube.assets, next_day.universe[-1], strict=True)
-        if standing != Standing.ELIGIBLE
-    }
+    unforecast = dict.fromkeys(set(known) - set(cube.assets), "not among the chosen assets") | next_day.left_out
     proxy, leave_out = settings.proxy or {}, settings.leave_out_missing
     followed = [
         Holdings.of(t, cube.assets, dates, returns, unforecast, proxy=proxy, leave_out=leave_out) for t in tables
