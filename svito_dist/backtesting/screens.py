@@ -56,21 +56,21 @@ def flag(setting: str) -> str:
 
 
 def thin_holdings(cube: CubeReader, held: Mapping[int, Floats], settings: ModelSettings) -> list[str]:
-    """A warning if no screen is set, and much of the weight is in stale or barely traded assets.
+    """A warning if much of the weight is in stale or barely traded assets, and no screen is set against that.
 
     `held` has the (..., assets) weights of some days. Each day is judged by the month before it.
     """
-    if any(getattr(settings, name) is not None for name in VARIABLES):
-        return []
+    most_stale = _MOSTLY_STALE if settings.max_stale is None else 1.0
+    by_value = settings.min_value is not None or settings.top is not None
     shares, notes, flags = np.zeros(len(cube.assets)), {}, {}
     for day, weights in held.items():
         stale, value = _activity(cube, day)
-        least = _LITTLE_VALUE * np.quantile(value[value > 0], 0.75) if (value > 0).any() else 0.0
+        least = _LITTLE_VALUE * np.quantile(value[value > 0], 0.75) if (value > 0).any() and not by_value else 0.0
         gross = np.abs(np.nan_to_num(weights)).reshape(-1, len(shares)).sum(axis=0)
-        thin = np.flatnonzero((gross > 0) & ((stale > _MOSTLY_STALE) | (value < least)))
+        thin = np.flatnonzero((gross > 0) & ((stale > most_stale) | (value < least)))
         shares[thin] += gross[thin] / gross.sum() / len(held)
         for asset in thin.tolist():
-            if stale[asset] > _MOSTLY_STALE:
+            if stale[asset] > most_stale:
                 notes[asset], flags["max_stale"] = f"{stale[asset]:.0%} of bars stale", f"{_MOSTLY_STALE}"
             else:
                 notes[asset], flags["min_value"] = f"{value[asset]:,.0f} traded a day", f"{math.ceil(least)}"
@@ -78,7 +78,7 @@ def thin_holdings(cube: CubeReader, held: Mapping[int, Floats], settings: ModelS
         return []
     largest = sorted(notes, key=lambda asset: -shares[asset])[:_NAMED]
     named = ", ".join(f"{cube.assets[asset]} ({shares[asset]:.0%}; {notes[asset]})" for asset in largest)
-    flags |= {"top": "N"} if cube.has("traded_value") else {}
+    flags |= {"top": "N"} if cube.has("traded_value") and not by_value else {}
     rerun = "" if cube.has("stale") else ", after running the cube's command again"
     return [
         f"{shares.sum():.0%} of the weight is in stale or barely traded assets, whose risk is understated: {named}. "

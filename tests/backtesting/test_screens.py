@@ -95,6 +95,8 @@ def test_weight_in_a_thin_asset_is_named_with_the_flag_to_use(cube, tmp_path):
     [warning] = sv.forecast(cube, model="mean", assets="BIG,FADES").attrs["warnings"]
     assert "2,000 traded a day" in warning
     assert "--min-value" in warning
+    assert "CASH" in sv.forecast(cube, model="mean", top=7).attrs["warnings"][0]
+    assert sv.forecast(cube, model="mean", max_stale=0.8, min_value=1).attrs["warnings"] == []
     assert sv.forecast(cube, model="mean", assets="BIG,NEAR").attrs["warnings"] == []
 
 
