@@ -12,13 +12,16 @@ import numpy as np
 
 from svito_dist.arrays import Floats, Ints
 from svito_dist.backtesting.book import Book, Position
-from svito_dist.backtesting.forecaster import DAY_FAILURES, Prediction
+from svito_dist.backtesting.forecaster import DAY_FAILURES, Forecaster, Prediction
 from svito_dist.backtesting.market import holding_returns
+from svito_dist.backtesting.study import Study
 from svito_dist.backtesting.walk_forward import BacktestContext, DayBlock, walk_forward
 from svito_dist.covariance.forms import Covariance
-from svito_dist.engine.progress import advance
+from svito_dist.engine.progress import Mean, advance
 from svito_dist.errors import StoreError
+from svito_dist.history.day import with_night
 from svito_dist.portfolio.frontier import solve_frontier
+from svito_dist.scoring.losses import annualised, realized_variance
 from svito_dist.storage.location import Location
 from svito_dist.storage.packing import Arrays, ChecksumError, pack, unpack
 
@@ -29,7 +32,7 @@ def save_forecasts(context: BacktestContext, block: DayBlock) -> None:
     """A task: each forecast that is due, with its targets. Those that a stopped run has saved are kept."""
     study, trading, forecaster = context.study, context.trading, block.forecaster(context)
     for row, due in zip(block.rows, block.due, strict=True):
-        day = context.origin + row
+        day, figures = context.origin + row, {}
         for model in np.flatnonzero(due.any(axis=1)).tolist():
             file = _forecast_file(context, block, row, model)
             with suppress(FileNotFoundError, ChecksumError):
@@ -42,11 +45,19 @@ def save_forecasts(context: BacktestContext, block: DayBlock) -> None:
                 try:
                     frontier = solve_frontier(prediction.covariance, trading.exposures, limits)
                     arrays["targets"], fallbacks = frontier.weights, frontier.fallbacks
+                    figures[study.models[model].label] = _target_risk(study, forecaster, day, frontier.weights[-1])
                 except DAY_FAILURES as error:
                     prediction, arrays = Prediction.failed(error), {}
             file.write_bytes(pack({name: getattr(prediction, name) for name in _FACTS} | {"solver": fallbacks}, arrays))
             del prediction, arrays
-        advance()
+        advance(figures=figures)
+
+
+def _target_risk(study: Study, forecaster: Forecaster, day: int, target: Floats) -> dict[str, Mean]:
+    """For the dashboard, which would otherwise have no result until the paths are known."""
+    seen = with_night(forecaster.read_day(day)) if study.close_to_close else forecaster.read_day(day)
+    variance = realized_variance(target, seen.root[:, forecaster.assets(day)], seen.sign)
+    return {"Risk of the target": Mean(float(annualised(variance, study.days_a_year)) or np.nan, ".2%")}
 
 
 def follow_path(context: BacktestContext, blocks: Sequence[DayBlock], model: int, exposure: int) -> None:

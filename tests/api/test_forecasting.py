@@ -1,3 +1,6 @@
+import re
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -76,6 +79,14 @@ def test_the_factor_form_adds_up_to_the_matrix(cube, tmp_path, model, ending):
             matrix.loc[second, first] += value
     assert matrix.index.tolist() == found["asset_i"].values.tolist()
     assert_close(matrix.values, found.values)
+
+
+def test_the_manuals_cvxpy_example_finds_the_same_portfolio(cube, tmp_path, monkeypatch):
+    manual = (Path(__file__).parents[2] / "docs" / "backtest.md").read_text(encoding="utf-8")
+    monkeypatch.chdir(tmp_path)
+    found, names = sv.forecast(cube, "tomorrow", model="hybrid"), {}
+    exec(re.search(r"import cvxpy.*?(?=```)", manual, re.DOTALL)[0], names)
+    np.testing.assert_allclose(names["portfolio"], found["weights"], atol=1e-4)
 
 
 def test_the_trades_lead_from_the_holdings_to_the_weights(cube, tmp_path):

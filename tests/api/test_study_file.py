@@ -1,3 +1,5 @@
+import json
+import shutil
 from pathlib import Path
 
 import pytest
@@ -44,6 +46,27 @@ def test_a_study_runs_every_stage(tmp_path, client):
     assert {"report.html", "summary.csv", "forecast", "market"} <= {
         path.name for path in (tmp_path / "result").iterdir()
     }
+
+
+def test_loose_assets_and_end_go_to_the_earliest_stage_that_has_them(tmp_path):
+    simulated = read_study(study(tmp_path, "assets = 6\nexposure = 1")).tables
+    assert (simulated["simulate"], simulated["backtest"], simulated["forecast"]) == ({"assets": 6}, {}, {"exposure": 1})
+    built = read_study(study(tmp_path, 'prices = "p"\nend = 2024-05-01')).tables
+    assert "end" in built["cube"].keys() - built["backtest"].keys()
+    (tmp_path / "names.txt").touch()
+    stored = read_study(study(tmp_path, 'cube = "c"\nassets = "names.txt"\nend = 2024-05-01')).tables["backtest"]
+    assert (stored["assets"], str(stored["end"])) == (str(tmp_path / "names.txt"), "2024-05-01")
+
+
+def test_a_forecast_takes_the_period_of_the_backtest_and_its_trade_rate_only_with_holdings(tmp_path):
+    text = (
+        'assets = 5\ndays = 16\nbars = 26\ntrade-rate = 0.5\n[backtest]\nperiod = "close-to-close"\nmodels = "mean"\n'
+    )
+    for more, rates in (("", []), ('holdings = "held.csv"', [0.5])):
+        sv.run_study(study(tmp_path, f'{text}[forecast]\nmodel = "mean"\n{more}'), workers=0)
+        found = json.loads((tmp_path / "study/forecast/forecast.json").read_text())
+        assert (found["period"], found["settings"]["trade_rate"]) == ("close-to-close", rates)
+        shutil.copy(tmp_path / "study/forecast/weights.csv", tmp_path / "held.csv")
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])

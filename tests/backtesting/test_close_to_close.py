@@ -93,3 +93,10 @@ def test_matrices_without_nights_are_refused(tmp_path):
     sv.import_matrices(WHOLE, tmp_path / "c")
     with pytest.raises(sv.DataError, match="no returns from close to close"):
         run(tmp_path / "c", tmp_path / "o", **OPTIONS)
+
+
+def test_a_study_whose_first_horizon_has_not_ended_has_forecasts_and_no_scores(cube, tmp_path, caplog):
+    results = sv.backtest(cube, tmp_path, period="close-to-close", models="mean,ewma", origins=42, horizon=5)
+    assert "No horizon of 5 days" in caplog.text
+    assert results["risk"].isnull().all()
+    assert results["value_at_risk"].notnull().all()

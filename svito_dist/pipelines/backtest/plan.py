@@ -60,10 +60,7 @@ class Plan:
         if origins[0] < (study.longest_window or 0):
             log.warning("Only %d days precede the first forecast, so the window is shorter at first.", origins[0])
         if origins[-1] + settings.horizon > len(cube.days):
-            raise SettingsError(
-                f"The origin {origins[-1]} leaves {len(cube.days) - origins[-1]} days, so no horizon of "
-                f"{settings.horizon} days can be scored. Use an earlier origin or a shorter horizon."
-            )
+            log.warning("No horizon of %d days after the origin %d has ended yet.", settings.horizon, origins[-1])
         dates, trading = cube.days[origins[0] :], Trading.of(cube, settings, settings.exposures)
         target = None if settings.target is None else open_target(settings.target, dates, cube.assets)
         universe = study.universe(range(origins[0], len(cube.days)), dates, settings)
