@@ -152,7 +152,10 @@ def _from_flag_frame(frame: pd.DataFrame, options: TextOptions) -> Membership | 
         frame = frame.T
     elif not _is_date(frame.index[0]):
         frame = frame.set_index(frame.columns[0])
-    if frame.empty or not _is_date(frame.index[0]) or not (frame.isin([True, False]) | frame.isna()).all(axis=None):
+    if frame.empty or not _is_date(frame.index[0]):
+        return None
+    frame = frame.astype(object)  # pandas 2 cannot look for True among dates.
+    if not (frame.isin([True, False]) | frame.isna()).all(axis=None):
         return None
     dates = read_table(pd.DataFrame({"date": frame.index.map(str)}), options, what=_WHAT)
     return _from_flags(dates, [tidy(str(name)) for name in frame.columns], frame.isin([True]).to_numpy(bool))
