@@ -12,6 +12,7 @@ from svito_dist.scoring.risk_tests import bias_band
 _FAR = 1.15
 """The ratio, either way, from which a holder's volatility is far from the open-to-close figure."""
 _UNSCORED = 0.01
+_FEW_ASSETS = 5
 
 
 def cautions(scores: Evaluation, figures: pd.DataFrame, guessed: pd.DataFrame) -> Iterator[Paragraph]:
@@ -71,6 +72,9 @@ def _trading(scores: Evaluation, figures: pd.DataFrame) -> Iterator[str]:
     forced = figures.get("days_limits_first", {})
     if names := [f"{model} ({counted(int(days), 'day')})" for model, days in forced.items() if days]:
         yield f"Limits or a leaving asset forced more trading than was asked for: {listed(names)}."
+    effective = figures["effective_assets"].iloc[0]
+    if effective < min(_FEW_ASSETS, float(scores.common["universe_size"].mean()) / 10):
+        yield f"The portfolio of {figures.index[0]} rests on {effective:.1f} effective assets. --max-weight spreads it."
     if scores.has_returns and (ruined := list(figures.index[figures["max_drawdown"] >= 1])):
         yield f"The portfolio of {listed(ruined)} lost its whole value."
 

@@ -90,7 +90,7 @@ def _summary(risk: xr.Dataset) -> list[Paragraph]:
         found.append(Paragraph(text, "Tracking error:"))
     if attrs["period"] != "close-to-close":
         text = "This leaves out the night, is not calibrated, and takes returns to be normal."
-    elif attrs["calibration_days"]:
+    elif attrs["calibration_days"] >= attrs["horizon"]:
         text = (
             f"It gives {float(risk['raw_predicted_risk']):.2%}, which is then calibrated on the book's last "
             f"{counted(attrs['calibration_days'], 'day')}."

@@ -58,4 +58,8 @@ def split_blocks(guessed: pd.DataFrame) -> list[Block]:
     if guessed["weight"].isna().any():
         caption += f" Holdings were looked up for {_DAYS_READ} days at most."
     columns = ["Asset", "Day", "Price ratio", "Taken as", "Held most by", "Weight", "Effect if wrong"]
-    return [Paragraph(text, tone="warn"), Table(columns, rows, caption, stacked=True)]
+    folded = "" if (guessed["weight"] != 0).any() else "None of them was held"
+    return [
+        Paragraph(text, tone="plain" if folded else "warn"),
+        Table(columns, rows, caption, folded=folded, stacked=True),
+    ]

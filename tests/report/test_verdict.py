@@ -102,6 +102,13 @@ def test_a_partial_day_forced_trades_and_models_left_out_come_before_the_ranking
     )
 
 
+def test_a_portfolio_of_a_few_assets_is_flagged_only_in_a_wide_universe():
+    results = make_results(n_days=5)
+    results["effective_assets"][:] = 3.2
+    assert "effective assets" not in verdict(results)
+    assert "rests on 3.2 effective assets" in verdict(results.assign(universe_size=("day", [300] * 5)))
+
+
 def test_identical_models_are_not_separated():
     results = make_results().isel(model=[0, 0]).assign_coords(model=["one", "twin"])
     assert "one is not significantly better than any other model" in verdict(results)
