@@ -48,6 +48,7 @@ def backtest(
     min_value: float | None = None,
     min_price: float | None = None,
     max_stale: float | None = None,
+    min_volatility: float | None = None,
     max_weight: float | None = None,
     sector_limit: float | Mapping[str, float] | str | None = None,
     rebalance: int | None = None,

@@ -63,6 +63,7 @@ def risk(
     min_value: float | None = None,
     min_price: float | None = None,
     max_stale: float | None = None,
+    min_volatility: float | None = None,
     encoding: str | None = None,
     date_order: Literal["dmy", "mdy", "ymd"] | None = None,
     workers: int | None = None,

@@ -1,4 +1,4 @@
-"""Keep to the assets that can be traded, by their traded value, price and stale bars on earlier days."""
+"""Keep to the assets that can be traded, by their traded value, price, stale bars and volatility on earlier days."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -8,6 +8,8 @@ import numpy as np
 from svito_dist.arrays import Bools, Floats, Ints
 from svito_dist.config.backtest import ModelSettings
 from svito_dist.cube.reader import CubeReader
+from svito_dist.errors import DataError
+from svito_dist.scoring.losses import DAYS_A_YEAR
 
 _TRAILING_DAYS = 22
 # The buffers. An asset that failed a screen must pass it for this many days in a row.
@@ -18,11 +20,24 @@ _RANK_BUFFER = 0.2
 # A holding is thin if most of its bars are stale, or it trades under this share of the upper quartile's value.
 _MOSTLY_STALE = 0.5
 _LITTLE_VALUE = 0.01
+# It is like cash if its volatility is under this share of the median asset's.
+_LITTLE_VOLATILITY = 0.15
 _WARNING_SHARE = 0.25
 _NAMED = 5
+_NOTES = {
+    "min_value": "{:,.0f} traded a day",
+    "max_stale": "{:.0%} of bars stale",
+    "min_volatility": "volatility {:.1%}",
+}
 
 #: Each screen's setting, and the cube variable that it reads.
-VARIABLES = {"min_value": "traded_value", "min_price": "close", "max_stale": "stale", "top": "traded_value"}
+VARIABLES = {
+    "min_value": "traded_value",
+    "min_price": "close",
+    "max_stale": "stale",
+    "min_volatility": "open_to_close",
+    "top": "traded_value",
+}
 
 
 class Screens:
@@ -32,6 +47,8 @@ class Screens:
         self.bounds = {name: bound for name in VARIABLES if (bound := getattr(settings, name)) is not None}
         for name in self.bounds:
             cube.require(VARIABLES[name], flag(name))
+        if "min_volatility" in self.bounds and not cube.has_returns:
+            raise DataError(f"--min-volatility needs open-to-close returns, and {cube.location} has none.")
         self._trailing = _trailing(cube, sorted({VARIABLES[name] for name in self.bounds}), 0)
         self._waits = {name: np.zeros(len(cube.assets), dtype=np.int64) for name in self.bounds if name != "top"}
         self._top = np.zeros(len(cube.assets), dtype=bool)
@@ -41,8 +58,7 @@ class Screens:
         figures, left_out = next(self._trailing), {}
         for name, waits in self._waits.items():
             figure, bound = figures[VARIABLES[name]], self.bounds[name]
-            fails = figure > bound if name == "max_stale" else figure < bound
-            waits[:] = np.where(fails, _DAYS_TO_RETURN, np.maximum(waits - 1, 0))
+            waits[:] = np.where(_fails(name, figure, bound), _DAYS_TO_RETURN, np.maximum(waits - 1, 0))
             left_out[name] = eligible & ((waits > 0) | np.isnan(figure))
             eligible = eligible & ~left_out[name]
         if "top" in self.bounds:
@@ -56,44 +72,48 @@ def flag(setting: str) -> str:
 
 
 def thin_holdings(cube: CubeReader, held: Mapping[int, Floats], settings: ModelSettings) -> list[str]:
-    """A warning if much of the weight is in stale or barely traded assets, and no screen is set against that.
+    """A warning if much of the weight is in assets that barely trade or move, and no screen is set against that.
 
     `held` has the (..., assets) weights of some days. Each day is judged by the month before it.
     """
-    most_stale = _MOSTLY_STALE if settings.max_stale is None else 1.0
-    by_value = settings.min_value is not None or settings.top is not None
     shares, notes, flags = np.zeros(len(cube.assets)), {}, {}
     for day, weights in held.items():
-        stale, value = _activity(cube, day)
-        least = _LITTLE_VALUE * np.quantile(value[value > 0], 0.75) if (value > 0).any() and not by_value else 0.0
-        gross = np.abs(np.nan_to_num(weights)).reshape(-1, len(shares)).sum(axis=0)
-        thin = np.flatnonzero((gross > 0) & ((stale > most_stale) | (value < least)))
-        shares[thin] += gross[thin] / gross.sum() / len(held)
-        for asset in thin.tolist():
-            if stale[asset] > most_stale:
-                notes[asset], flags["max_stale"] = f"{stale[asset]:.0%} of bars stale", f"{_MOSTLY_STALE}"
-            else:
-                notes[asset], flags["min_value"] = f"{value[asset]:,.0f} traded a day", f"{math.ceil(least)}"
+        gross, thin = np.abs(np.nan_to_num(weights)).reshape(-1, len(shares)).sum(axis=0), set()
+        for name, (figure, bound) in _thin_bounds(cube, day, settings).items():
+            for asset in np.flatnonzero((gross > 0) & _fails(name, figure, bound)).tolist():
+                notes[asset], flags[name] = _NOTES[name].format(figure[asset]), bound
+                thin.add(asset)
+        shares[list(thin)] += gross[list(thin)] / gross.sum() / len(held)
     if shares.sum() < _WARNING_SHARE:
         return []
     largest = sorted(notes, key=lambda asset: -shares[asset])[:_NAMED]
     named = ", ".join(f"{cube.assets[asset]} ({shares[asset]:.0%}; {notes[asset]})" for asset in largest)
-    flags |= {"top": "N"} if cube.has("traded_value") and not by_value else {}
-    rerun = "" if cube.has("stale") else ", after running the cube's command again"
+    hints = [f"{flag(name)} {np.format_float_positional(flags[name], 2, False, False, '-')}" for name in sorted(flags)]
+    top = ", or keep the most traded with --top N" if cube.has("traded_value") and not settings.top else ""
+    rerun = " Run the cube's command again first." if cube.is_outdated and "max_stale" in flags else ""
     return [
-        f"{shares.sum():.0%} of the weight is in stale or barely traded assets, whose risk is understated: {named}. "
-        f"Screen them out with {' or '.join(f'{flag(name)} {bound}' for name, bound in flags.items())}{rerun}."
+        f"{shares.sum():.0%} of the weight is in assets that barely trade or barely move, so a low risk says little: "
+        f"{named}. Screen them out with {' '.join(hints)}{top}.{rerun}"
     ]
 
 
-def _activity(cube: CubeReader, day: int) -> tuple[Floats, Floats]:
-    """The share of stale bars and the traded value before `day`. An older cube has one share for all days."""
-    unknown = np.full(len(cube.assets), np.nan)
-    if not cube.has("stale"):
-        return cube.read_whole()["stale_share"], unknown
-    names = [name for name in ("stale", "traded_value") if cube.has(name)]
+def _thin_bounds(cube: CubeReader, day: int, settings: ModelSettings) -> dict[str, tuple[Floats, float]]:
+    """For each screen that is not set and that could be: its figure before `day`, and where an asset counts as thin."""
+    names = ["open_to_close", *filter(cube.has, ("traded_value", "stale"))]
     *_, figures = _trailing(cube, names, max(0, day - _TRAILING_DAYS), day)
-    return figures["stale"], figures.get("traded_value", unknown)
+    bounds = {}
+    if (moving := figures["open_to_close"] > 0).any():
+        usual = float(np.median(figures["open_to_close"][moving]))
+        bounds["min_volatility"] = figures["open_to_close"], _LITTLE_VOLATILITY * usual
+    if (value := figures.get("traded_value")) is not None and (value > 0).any() and not settings.top:
+        bounds["min_value"] = value, _LITTLE_VALUE * float(np.quantile(value[value > 0], 0.75))
+    # An older cube has one share of stale bars for all its days.
+    bounds["max_stale"] = figures["stale"] if "stale" in figures else cube.read_whole()["stale_share"], _MOSTLY_STALE
+    return {name: pair for name, pair in bounds.items() if getattr(settings, name) is None}
+
+
+def _fails(name: str, figure: Floats, bound: float) -> Bools:
+    return figure > bound if name == "max_stale" else figure < bound
 
 
 def _top(values: Floats, candidates: Ints, before: Bools, count: int) -> Bools:
@@ -108,12 +128,13 @@ def _top(values: Floats, candidates: Ints, before: Bools, count: int) -> Bools:
 def _trailing(
     cube: CubeReader, names: Sequence[str], start: int, stop: int | None = None
 ) -> Iterator[dict[str, Floats]]:
-    """After each day: the last close, and the medians of the last month. NaN before an asset's first trade.
+    """After each day: the last close, and the last month's volatility and medians. NaN before an asset's first trade.
 
     From then on, a day without a trade has a value of 0 and only stale bars.
     """
     size, absent = len(cube.assets), {"traded_value": 0.0, "stale": 1.0}
     recent = {name: np.full((size, _TRAILING_DAYS), np.nan) for name in names if name in absent}
+    squares = np.full((size, _TRAILING_DAYS), np.nan)
     close, age = np.full(size, np.nan), np.zeros(size, dtype=np.int64)
     for day in range(len(cube.days))[start:stop]:
         arrays = cube.read_arrays(day, ["traded", *names])
@@ -127,4 +148,9 @@ def _trailing(
             figures[name] = np.take_along_axis(np.sort(table), middle, axis=1).mean(axis=1)
         if "close" in names:
             figures["close"] = close = np.where(np.isnan(arrays["close"]), close, arrays["close"])
+        if "open_to_close" in names:
+            squares[:, day % _TRAILING_DAYS] = np.where(arrays["traded"], arrays["open_to_close"] ** 2, np.nan)
+            counts = np.isfinite(squares).sum(axis=1)
+            mean = np.nansum(squares, axis=1) / np.where(counts > 0, counts, np.nan)
+            figures["open_to_close"] = np.sqrt(DAYS_A_YEAR * mean)
         yield figures

@@ -33,6 +33,7 @@ class Standing(IntEnum):
     PRICE_TOO_LOW = 5
     TOO_MANY_STALE_BARS = 6
     OUTSIDE_THE_TOP = 7
+    VOLATILITY_TOO_LOW = 8
 
     @property
     def label(self) -> str:
@@ -43,6 +44,7 @@ _SCREENED = {
     "min_value": Standing.TOO_LITTLE_TRADED_VALUE,
     "min_price": Standing.PRICE_TOO_LOW,
     "max_stale": Standing.TOO_MANY_STALE_BARS,
+    "min_volatility": Standing.VOLATILITY_TOO_LOW,
     "top": Standing.OUTSIDE_THE_TOP,
 }
 

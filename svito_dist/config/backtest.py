@@ -61,6 +61,9 @@ class ModelSettings(Settings):
     max_stale: float | None = setting(
         None, "The largest share of bars without a new price.", "SHARE", UNIVERSE, ge=0, le=1
     )
+    min_volatility: float | None = setting(
+        None, "The lowest annual volatility: 0.05 leaves out funds that are like cash.", "X", UNIVERSE, gt=0, le=1
+    )
     encoding: str | None = setting(None, "Of files that are not Unicode, such as cp1252 or gbk.", "NAME", READING)
     date_order: str | None = setting(None, "The order of dates such as 01/02/2024.", "dmy|mdy|ymd", READING)
 

@@ -96,8 +96,16 @@ def test_weight_in_a_thin_asset_is_named_with_the_flag_to_use(cube, tmp_path):
     assert "2,000 traded a day" in warning
     assert "--min-value" in warning
     assert "CASH" in sv.forecast(cube, model="mean", top=7).attrs["warnings"][0]
-    assert sv.forecast(cube, model="mean", max_stale=0.8, min_value=1).attrs["warnings"] == []
+    assert sv.forecast(cube, model="mean", max_stale=0.8, min_volatility=1e-9, min_value=1).attrs["warnings"] == []
     assert sv.forecast(cube, model="mean", assets="BIG,NEAR").attrs["warnings"] == []
+
+
+def test_a_fund_like_cash_is_named_although_it_trades_and_can_be_screened_out(cube):
+    [warning] = sv.forecast(cube, model="mean", max_stale=0.8, min_value=1).attrs["warnings"]
+    assert "CASH (100%; volatility 0.0%)" in warning
+    assert "--min-volatility 0.003" in warning
+    table = codes(CubeReader.open(cube), min_volatility=0.003)
+    assert table.loc[50].tolist() == [0, Standing.VOLATILITY_TOO_LOW, 0, 0, 0, 0, 0]
 
 
 def test_a_screen_that_nothing_passes_or_that_the_cube_cannot_serve_is_an_error(cube, tmp_path):
