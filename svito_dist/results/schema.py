@@ -61,7 +61,7 @@ _ACROSS_DAYS = [
         "universe",
         ("day", "asset"),
         "int8",
-        "0 eligible, 1 too little history, 2 did not trade the day before, 3 not a member",
+        "0 eligible, 1 too little history, 2 did not trade the day before, 3 not a member, 4 to 8 screened out",
     ),
 ]
 
