@@ -17,6 +17,8 @@ BENCHMARKS = {
     "solver": "solver:run",
     "origin": "origin:run",
     "sv-poet": "origins:sv_poet",
+    "hybrid": "origins:hybrid",
+    "hybrid-growth": "origins:hybrid_growth",
     "frontier": "portfolios:frontier",
     "budget": "portfolios:budget",
     "scale": "scale:study",

@@ -1,4 +1,4 @@
-"""Origins at 3,000 assets of 78 bars with listings and delistings, as one task of a ten-year study on 100 workers."""
+"""Origins at thousands of assets of 78 bars with listings and delistings, each timed within one task of a study."""
 
 from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass, replace
@@ -10,12 +10,13 @@ import xarray as xr
 
 import svito_dist as sv
 from backtests.benchmarks.market import WINDOW, Market
-from backtests.benchmarks.measure import Usage, require_agreement, show_ratio, svito
+from backtests.benchmarks.measure import GIB, Usage, require_agreement, show_ratio, svito
 from svito_dist.pipelines.backtest.sizing import split
 
 _ORIGINS = 24
 _TEN_YEARS = 2520
 _WORKERS = 100
+_SHORT_WINDOW = 100
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,31 @@ def sv_poet(market: Market) -> None:
     print(f"With {fixed.assets} assets that never change: {steady:.3f} s. Churn costs {ours.origin / steady:.2f}x.")
 
 
+def hybrid(market: Market) -> None:
+    """Beside the release's blend, which needs 8 GiB here. hybrid runs close to close, which costs it more."""
+    market = replace(market, assets=7500, days=_SHORT_WINDOW + 5, bars=78, churn=0.01)
+    released, ours = _task(market, market.release_cube, "blend", True, _SHORT_WINDOW), _hybrid_task(market)
+    show_ratio("An origin of hybrid", ours.origin, released.origin, 10, "Forecast, losses, 11 exposures.")
+    print(f"  ours: {ours.usage} (target 2.5 GiB)\n  the release's blend: {released.usage}")
+
+
+def hybrid_growth(market: Market) -> None:
+    small, large = (
+        _hybrid_task(replace(market, assets=assets, days=_SHORT_WINDOW + 10, bars=78, churn=0.01))
+        for assets in (1000, 10_000)
+    )
+    for name, unit, low, high, target in (
+        ("An origin of hybrid", "s", small.origin, large.origin, 15),
+        ("Peak memory", "GiB", small.usage.client / GIB, large.usage.client / GIB, 10),
+    ):
+        verdict = f"target {target}x at most, {'met' if high <= target * low else 'MISSED'}"
+        print(f"{name}: {low:.2f} {unit} at 1,000 assets, {high:.2f} at 10,000 = {high / low:.1f}x ({verdict}).")
+
+
+def _hybrid_task(market: Market) -> _Task:
+    return _task(market, market.cube, "hybrid", False, _SHORT_WINDOW, "--period", "close-to-close")
+
+
 def hundred_workers(market: Market) -> None:
     """An estimate: the planner's own tasks, at the times of one measured task."""
     market = _market(market)
@@ -68,9 +94,9 @@ def _market(market: Market) -> Market:
     return replace(market, assets=3000, days=WINDOW + _ORIGINS, bars=78, churn=0.1)
 
 
-def _task(market: Market, cube: Path, models: str, release: bool = False) -> _Task:
+def _task(market: Market, cube: Path, models: str, release: bool = False, window: int = WINDOW, *more: str) -> _Task:
     out = market.fresh(f"{models}-{'release' if release else 'ours'}")
-    flags = ["--models", models, "--window", WINDOW, "--origins", WINDOW, "--workers", 1 if release else 0]
+    flags = ["--models", models, "--window", window, "--origins", window, "--workers", 1 if release else 0, *more]
     days, clock = out / "results.zarr/weights/c/0", []
     with ThreadPoolExecutor(1) as pool:
         command = pool.submit(svito, "backtest", cube, "--out", out, *flags, release=release)
@@ -80,5 +106,6 @@ def _task(market: Market, cube: Path, models: str, release: bool = False) -> _Ta
                 clock += [busiest] * (written - len(clock))
     usage = command.result()
     # The last day also describes the fit for the report.
-    origin = (clock[_ORIGINS - 2] - clock[0]) / (_ORIGINS - 2)
+    timed = market.days - window - 2
+    origin = (clock[timed] - clock[0]) / timed
     return _Task(sv.open_results(out).load(), origin, clock[0] - origin, usage)
