@@ -59,7 +59,8 @@ def other_hours(prices, day):
 
 
 def changes_units(prices, day):
-    prices.flat[day * (BARS + 1) + 12 :] /= 100
+    prices[day, 12:] /= 100
+    prices[day + 1 :] /= 100
 
 
 def redenominated(prices, day):
@@ -67,7 +68,8 @@ def redenominated(prices, day):
 
 
 def split_within_the_day(prices, day):
-    prices.flat[day * (BARS + 1) + 12 :] /= 4
+    prices[day, 12:] /= 4
+    prices[day + 1 :] /= 4
 
 
 PARTIAL = [feed_stops, feed_starts_late, feed_freezes, halted, locked, flickering, other_hours]
