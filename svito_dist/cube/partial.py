@@ -4,10 +4,9 @@ An asset is judged against its own last whole days, so a stock that trades a few
 """
 
 import numpy as np
-from scipy.special import gammaln
 
 from svito_dist.arrays import Bools, Floats
-from svito_dist.prices.activity import Activity
+from svito_dist.prices.activity import MOST_SLOTS, Activity
 
 _ACTIVE, _MOVES, _VARIANCE = range(3)
 # A mark takes a fall to this share of the usual, by each measure, and to well below the asset's own spread of days.
@@ -30,6 +29,7 @@ _SHORT_SPAN = 0.8
 # Evidence of other hours is a running sum of -log p less a toll, with p the chance of so short a span by accident.
 _TOLL, _MOST_A_DAY, _ENOUGH_EVIDENCE = 2.0, 6.0, 10.0
 _BEYOND_CHANCE = 20.0  # one such day is enough for an asset that has no others to go by
+_LOG_FACTORIALS = np.log(np.arange(MOST_SLOTS + 1).clip(1)).cumsum()
 
 
 class PartialDays:
@@ -126,4 +126,5 @@ class PartialDays:
 
 
 def _log_choose(total: Floats | int, chosen: Floats) -> Floats:
-    return np.asarray(gammaln(total + 1) - gammaln(chosen + 1) - gammaln(total - chosen + 1))
+    whole, part, rest = (_LOG_FACTORIALS[np.asarray(count, int)] for count in (total, chosen, total - chosen))
+    return np.asarray(whole - part - rest)

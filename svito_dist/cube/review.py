@@ -14,7 +14,7 @@ from svito_dist.cube.overnight import Overnights
 from svito_dist.cube.partial import PartialDays
 from svito_dist.prices.actions import Actions
 from svito_dist.prices.activity import Activity
-from svito_dist.prices.jumps import SEVERAL_TIMES
+from svito_dist.prices.jumps import SEVERAL_TIMES, stands_alone
 from svito_dist.storage.days import Record
 from svito_dist.storage.layout import Layout
 
@@ -69,6 +69,9 @@ class Review:
         self.findings.add(record.index, "jump", jump != 0, jump)
         self.findings.add(record.index, "unseen_action", night.unseen_action, overnight)
         self.findings.add_partial(record.index, arrays.get("partial", traded & False), traded)
+        if "jump" in small:
+            # It may be real, so the holder bears it. But one such matrix would own every model that is fitted to it.
+            arrays["partial"] = arrays["partial"] | stands_alone(small["jump"], small["variance"], small["moves"])
         return arrays
 
     def _partly_seen(self, record: Record) -> Bools:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from svito_dist.arrays import Floats
+from svito_dist.arrays import Bools, Floats
 
 SEVERAL_TIMES = np.log(2.5)
 
@@ -25,3 +25,8 @@ def unit_changes(moves: Floats) -> Floats:
     possible = (np.abs(moves) >= _BEYOND_NEWS) & (near | (np.count_nonzero(moves) > _FEWEST_MOVES))
     changes = np.where(near, powers, moves) * possible
     return np.asarray(changes * (np.abs(changes) > _TIMES_THE_REST * np.linalg.norm(moves - changes)))
+
+
+def stands_alone(jumps: Floats, variances: Floats, n_moves: np.ndarray) -> Bools:
+    """Whether each jump came on an otherwise calm day, as a split booked in mid-session does and news does not."""
+    return np.asarray((jumps**2 > _TIMES_THE_REST**2 * (variances - jumps**2)) & (n_moves > _FEWEST_MOVES))

@@ -8,11 +8,12 @@ HOURS = "09:30-16:00"
 
 
 def clean_prices(seed, n_days, n_assets):
-    """(days, BARS + 1, assets). Volatility rises from the first asset to the last, and changes from day to day."""
+    """(days, BARS + 1, assets). Volatility rises from the first asset to the last, and wanders from day to day."""
     random = np.random.default_rng(seed)
     own = random.standard_normal((n_days, BARS + 1, n_assets)) * np.linspace(0.8, 1.8, n_assets)
     moves = own + random.standard_normal((n_days, BARS + 1, 1))
     moves *= 0.01 / np.sqrt(BARS) * np.exp(0.2 * random.standard_normal((n_days, 1, 1)))
+    moves *= np.exp(0.08 * random.standard_normal((n_days, 1, n_assets)).cumsum(axis=0))
     moves[:, 0] *= 2  # the night
     return 80 * np.exp(moves.reshape(-1, n_assets).cumsum(axis=0)).reshape(moves.shape)
 

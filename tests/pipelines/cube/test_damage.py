@@ -82,6 +82,7 @@ def test_jumps_of_any_ratio_are_named_and_only_plain_ones_are_left_out(built, ca
     cube = built(prices)
     guesses = {(guess.asset, guess.kind) for day in range(8) for guess in market.guesses(cube, day)}
     assert guesses == {(0, "unit_change"), (1, "suspected_split"), (2, "jump"), (3, "jump")}
+    assert np.argwhere(cube.read_variable("partial")).tolist() == [[5, 2]]
     for text in ("S00 /100 on 2024-01-08", "S01 x3", "S02 /4", "S03 /2"):
         assert text in caplog.text
     np.testing.assert_allclose(

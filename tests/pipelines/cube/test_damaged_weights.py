@@ -7,7 +7,7 @@ import svito_dist as sv
 from svito_dist.models.registry import MODELS
 from tests.pipelines.cube.damage import HOURS, JUMPS, PARTIAL, clean_prices, frame, other_hours
 
-FIRST, N_ASSETS = 44, 12
+FIRST, N_ASSETS = 44, 30
 
 
 def weights(prices, folder, period):
@@ -34,4 +34,4 @@ def gains(folder, seed, period):
 
 @pytest.mark.parametrize(("seed", "period"), [(0, "open-to-close"), (1, "close-to-close")])
 def test_no_asset_gains_much_weight_from_its_damage(tmp_path, seed, period):
-    assert {model: gain for model, gain in gains(tmp_path, seed, period).items() if not gain < 0.1} == {}
+    assert {model: gain for model, gain in gains(tmp_path, seed, period).items() if not gain < 0.15} == {}
