@@ -1,5 +1,6 @@
 """Sections of blocks become one HTML file that needs nothing beside it."""
 
+import re
 from collections.abc import Sequence
 from importlib.util import find_spec
 from pathlib import Path
@@ -10,11 +11,19 @@ from svito_dist.report.blocks import Cell, Chart, Section
 from svito_dist.version import __version__
 
 
+def _without_direction_marks(value: object) -> object:
+    """One of these in a name would turn round the words and figures that follow it."""
+    if type(value) is not str:
+        return value
+    return re.sub(r"[\u202a-\u202e\u2066-\u2069]", lambda mark: ascii(mark[0])[1:-1], value)
+
+
 def render_page(title: str, subtitle: str, sections: Sequence[Section]) -> str:
     """The page as text. Sections without blocks are left out, and so is bokeh's code when there is no chart."""
     environment = Environment(
         loader=PackageLoader("svito_dist.report"),
         autoescape=True,
+        finalize=_without_direction_marks,
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,

@@ -190,6 +190,12 @@ def test_names_stay_text():
     assert page.tags.count("script") == page.tags.count("h4") + 2  # Each plot's data, bokeh, and the call to it.
 
 
+def test_a_name_cannot_reverse_the_text_after_it():
+    text = text_of(make_results(models=["a\u202eb"], n_days=3, exposures=[2]))
+    assert "\u202e" not in text
+    assert r"a\u202eb" in text
+
+
 def test_a_browser_draws_every_chart_offline_and_in_silence(tmp_path):
     page = render_report(named_with_markup())
     (tmp_path / "report.html").write_text(page, encoding="utf-8")
