@@ -22,6 +22,7 @@ class Study:
     folder: Path
     days: int = 70
     backtest: tuple = ("--origins", 40, "--models", "sv-poet,poet,previous", "--window", 35)
+    name: str = "study"
 
     def build_cube(self):
         market = ["--assets", 16, "--days", self.days, "--bars", 78, "--churn", 0.25]
@@ -41,7 +42,7 @@ class Study:
 
     @property
     def results(self):
-        return self.folder / "study"
+        return self.folder / self.name
 
     def cube_command(self, out, prices=None):
         sectors = self.folder / "market/sectors.csv"

@@ -5,7 +5,7 @@ import random
 import shutil
 import subprocess
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import pytest
@@ -16,7 +16,8 @@ from tests.faults.processes import SVITO, wait_until
 from tests.faults.study import EVE, svito
 
 KILLED = -9
-STEPS = ["cube", "longer cube", "back-filled cube", "backtest", "longer backtest"]
+STEPS = ["cube", "longer cube", "back-filled cube", "backtest", "longer backtest", "backtest along a path"]
+PATH = ("--origins", 50, "--models", "hybrid,poet", "--period", "close-to-close", "--trade-rate", "0.3")
 
 
 @dataclass(frozen=True)
@@ -57,8 +58,11 @@ class Step:
 @pytest.fixture
 def step(request, client, tmp_path):
     name, out, cube = request.param, tmp_path / "out", tmp_path / "cube.zarr"
-    study = request.getfixturevalue("cube_study" if name.endswith("cube") else "study")
-    if name == "longer cube":
+    study = request.getfixturevalue("cube_study" if name.endswith(("cube", "path")) else "study")
+    if name.endswith("path"):
+        study = replace(study, backtest=PATH, name="path")
+        study.run_backtest()
+    elif name == "longer cube":
         svito(*study.cube_command(out), "--end", EVE)
     elif name == "back-filled cube":
         svito(*study.cube_command(out), "--start", EVE)
@@ -78,7 +82,7 @@ def steps(*quick, slow=()):
     return pytest.mark.parametrize("step", cases, indirect=True)
 
 
-@steps("cube", slow=["backtest"])
+@steps("cube", slow=["backtest", "backtest along a path"])
 def test_a_worker_killed_in_mid_task(step, commands):
     run = commands.svito(*step.words, "--workers", 1, env=step.tripwire("kill itself", "workers", at=25))
     output = run.finish()
@@ -107,7 +111,7 @@ def test_everything_killed_at_random_moments(step, commands, request):
         step.resume()
 
 
-@steps(slow=["back-filled cube", "longer backtest"])
+@steps(slow=["back-filled cube", "longer backtest", "backtest along a path"])
 def test_a_resumed_run_killed_again_and_again(step, commands):
     for workers, side, at in [(1, "client", 3), (2, "workers", 10), (1, "client", 8), (1, "workers", 10)]:
         run = commands.svito(*step.words, "--workers", workers, env=step.tripwire("kill all", side, at))
