@@ -58,7 +58,7 @@ class ReadOptions(TextOptions):
         None, "Of numeric timestamps: s, ms, us, ns, excel, hhmm, hhmmss or hhmmssmmm.", "UNIT", READING
     )
     stamp_zone: str | None = setting(None, "The zone of the timestamps' clock, whatever their label.", "ZONE", HOURS)
-    price_column: str | None = setting(None, "The close or the trade price.", "COLUMN", READING)
+    price_column: str | None = setting(None, "The close or the trade price; BID,ASK for a midpoint.", "COLUMN", READING)
     open_column: str | None = setting(None, "The bars' open.", "COLUMN", READING)
     asset_column: str | None = setting(None, "The asset's name.", "COLUMN", READING)
     asset_from: Literal["column", "file", "folder"] | None = setting(

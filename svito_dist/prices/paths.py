@@ -54,6 +54,7 @@ class PathMeaning:
     day: date | None
     interval: int | None = None  # seconds
     content: str | None = None  # a word such as "trades" or "adjusted" that was cut from the name
+    symbol: str | None = None  # where the vendor's way of naming files makes it certain
 
 
 def code_slots(paths: Iterable[str]) -> set[CodeSlot]:
@@ -83,10 +84,11 @@ def interpret(path: str, options: ReadOptions, slots: set[CodeSlot]) -> PathMean
         if equals and role_of(key) in ("asset", "label"):
             return PathMeaning(unquote(value), day)
     entries = [(folder, _COPY.sub("", name)) for folder, name in entries]
-    if vendor := _DATABENTO.fullmatch(entries[0][1]):
-        return PathMeaning(unquote(vendor[2]), day, content=vendor[1])
+    vendor = _DATABENTO.fullmatch(entries[0][1])
     for folder, name in entries:
         if asset := _bare_name(folder, name, slots):
+            if vendor:
+                return PathMeaning(asset, day, content=vendor[1], symbol=unquote(vendor[2]))
             content = _CONTENT.search(stem.replace(asset, "", 1))
             interval = next(filter(None, (_interval(name) for _, name in entries[:3])), None)
             return PathMeaning(asset, day, interval, content[0].lower() if content else None)

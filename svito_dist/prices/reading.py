@@ -26,10 +26,10 @@ from svito_dist.prices.sources import Source
 from svito_dist.prices.vocabulary import VOCABULARY, could_be_ticker
 from svito_dist.tables.numerals import NumberParser
 from svito_dist.tables.numeric_timestamps import NOT_A_TIME
-from svito_dist.tables.reader import BadCell, Block, TableReader, distinct
+from svito_dist.tables.reader import BadCell, Block, TableReader, as_text, distinct
 from svito_dist.tables.small import open_table
 from svito_dist.tables.timestamps import Timestamps
-from svito_dist.tables.typed import FrameReader, as_text
+from svito_dist.tables.typed import FrameReader
 from svito_dist.tables.zones import shifted
 
 BATCH_PRICES = 2_000_000
@@ -212,7 +212,7 @@ class _Reader:
 
     def _assets(self, columns: LongColumns, block: Block, stamps: Timestamps) -> tuple[list[str], Codes]:
         if not columns.asset:
-            return [self.source.asset], np.zeros(block.n_rows, np.int32)
+            return [self.source.symbol or self.source.asset], np.zeros(block.n_rows, np.int32)
         assets, codes = conventions.read_assets([block.columns[column] for column in columns.asset])
         if has_daily_ids(self.table, columns.asset[0]) and not self.options.asset_column and block.n_rows:
             ids = set(assets)

@@ -14,9 +14,8 @@ from svito_dist.prices.layouts.time_columns import TimeColumns
 from svito_dist.prices.vocabulary import role_of
 from svito_dist.tables.cells import cell_type, is_total
 from svito_dist.tables.numeric_timestamps import NOT_A_TIME
-from svito_dist.tables.reader import BadCell, Block, TableReader, distinct
+from svito_dist.tables.reader import BadCell, Block, TableReader, as_text, distinct
 from svito_dist.tables.timestamps import TimestampParser, Timestamps
-from svito_dist.tables.typed import as_text
 from svito_dist.tables.zones import DAY, offsets_of_clocks
 
 _RESCAN_ROWS = 1 << 20

@@ -43,6 +43,7 @@ class Source:
     size: int = 0  # bytes as stored
     day: date | None = None  # from the path, for files whose stamps lack a date or leave its order open
     symbology: tuple[str, str] | None = None  # the path and version of Databento's table of ids, if it lies beside
+    symbol: str | None = None  # in a Databento file's name; it overrules `asset`, and a column of ids
 
 
 def find_sources(
@@ -74,7 +75,7 @@ def find_sources(
         info, asset = files[path], unicodedata.normalize("NFC", meaning.asset)
         symbology = beside.get(path.rpartition("/")[0])
         signature = fingerprint(*_version(info), asset, *(symbology or ())[1:])
-        sources.append(Source(path, asset, signature, info["size"], meaning.day, symbology))
+        sources.append(Source(path, asset, signature, info["size"], meaning.day, symbology, meaning.symbol))
     return sources
 
 
@@ -102,10 +103,10 @@ def _refuse_mixtures(meanings: dict[str, PathMeaning]) -> None:
         for aspect, value in (("at two intervals", meaning.interval), ("in two forms", meaning.content)):
             if value is None:
                 continue
-            first, other = seen.setdefault((meaning.asset, aspect), (value, path))
+            first, other = seen.setdefault((name := meaning.symbol or meaning.asset, aspect), (value, path))
             if first != value:
                 raise DataError(
-                    f"{other} and {path} look like '{meaning.asset}' {aspect}. Give only the files of one. "
+                    f"{other} and {path} look like '{name}' {aspect}. Give only the files of one. "
                     "If they hold different assets, pass --asset-from file or --asset-from column."
                 )
 

@@ -4,7 +4,8 @@ import codecs
 import csv
 import io
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from functools import cached_property
 from itertools import zip_longest
 from statistics import mode
 from typing import IO
@@ -39,6 +40,7 @@ MAX_CELL = 100_000  # characters
 _HEAD_BYTES = 1 << 16
 _SMALL_BYTES = 1 << 19
 _HEAD_STEP = 1 << 13
+_MANY_COLUMNS = 2000  # beyond which an Arrow array for each costs more than it saves
 _HEAD_LINES = 80
 _LONG_HEAD_LINES = 1000  # under a long preamble
 _EIGHT_DIGITS = re.compile(r"(?!#)(?:\D*\d){8}")
@@ -77,7 +79,6 @@ class CsvReader(TableReader):
             header = Header(rows[options.header_line - 1] if options.header_line else None, options.header_line)
         self._skipped_lines = header.end
         self._rows = [row for row in rows[header.end :] if row != header.names and any(row)]
-        self._samples = list(zip_longest(*self._rows, fillvalue=""))
         self.is_empty = not self._rows and len(lines) < _HEAD_LINES
         self.has_header = header.names is not None
         self.names = self._names(header.names)
@@ -88,19 +89,36 @@ class CsvReader(TableReader):
         title = f"header ending on line {header.end}" * (header.end > 1) if self.has_header else "no header"
         self.form = ", ".join(filter(None, [f"{self.encoding.name} text", marks, title]))
 
+    @cached_property
+    def _samples(self) -> list[tuple[str, ...]]:
+        return list(zip_longest(*self._rows, fillvalue=""))
+
     def sample(self, column: int) -> list[str]:
         return list(self._samples[column]) if column < len(self._samples) else [""] * len(self._rows)
 
     def blocks(self, columns: Sequence[int], max_rows: int, typed: Collection[int] = ()) -> Iterator[Block]:
-        line, to_skip, types = 1, self._skipped_lines, self._plain_types(typed)
-        for data in self._chunks(min(max_rows * self._line_bytes, MAX_BLOCK_BYTES)):
-            pieces = data.split(b"\n", to_skip)
-            skipped, data = len(pieces) - 1, pieces[-1]
-            line, to_skip = line + skipped, to_skip - skipped
+        types = self._plain_types(typed)
+        for data, line in self._body(min(max_rows * self._line_bytes, MAX_BLOCK_BYTES)):
+            block = (types and self._regular(data, columns, types, line)) or self._regular(data, columns, {}, line)
+            yield block or self._irregular(data, columns, line)[0]
+
+    def text_rows(self) -> Iterator[tuple[Block, Iterable[list[str]]]]:
+        if (width := len(self.names)) < _MANY_COLUMNS:
+            yield from super().text_rows()
+            return
+        for data, line in self._body(MAX_BLOCK_BYTES):
+            block, rows = self._irregular(data, (), line)
+            yield block, ([*map(tidy, row[:width]), *[""] * (width - len(row))] for row in rows)
+
+    def _body(self, size: int) -> Iterator[tuple[bytes, int]]:
+        """Whole lines below the header, and the number of the first of them."""
+        line, to_skip, data = 1, self._skipped_lines, b""
+        for chunk in self._chunks(size):
+            line += data.count(b"\n")
+            *skipped, data = chunk.split(b"\n", to_skip)
+            line, to_skip = line + len(skipped), to_skip - len(skipped)
             if data and not to_skip:
-                block = (types and self._regular(data, columns, types, line)) or self._regular(data, columns, {}, line)
-                yield block or self._irregular(data, columns, line)
-                line += block.n_rows if block else _count_lines(data)
+                yield data, line
 
     def _plain_types(self, columns: Collection[int]) -> dict[int, pa.DataType]:
         """Of those of `columns` that start in a form which Arrow's parser converts just as ours would."""
@@ -234,7 +252,7 @@ class CsvReader(TableReader):
         arrays = [values.chunk(0) if values.num_chunks == 1 else values.combine_chunks() for values in table.columns]
         return Block(dict(zip(columns, arrays, strict=True)), table.num_rows, line)
 
-    def _irregular(self, data: bytes, columns: Sequence[int], first_line: int) -> Block:
+    def _irregular(self, data: bytes, columns: Sequence[int], first_line: int) -> tuple[Block, list[list[str]]]:
         """Python's parser, for short rows, footers, cells that span lines, and columns lined up by spaces."""
         text, width = data.decode(), len(self.names)
         if self.separator == " ":
@@ -259,7 +277,7 @@ class CsvReader(TableReader):
             column: pa.array([row[column] or None if column < len(row) else None for row in rows], pa.string())
             for column in columns
         }
-        return Block(arrays, len(rows), first_line, np.array(lines, dtype=np.int64), notes)
+        return Block(arrays, len(rows), first_line, np.array(lines, dtype=np.int64), notes), rows
 
     def _checked(self, row: list[str], line: int) -> list[str]:
         width = len(self.names)

@@ -1,7 +1,8 @@
 """A table of named columns, whichever format it came in."""
 
+import re
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import islice
@@ -13,7 +14,7 @@ import pyarrow as pa
 from svito_dist.arrays import Ints
 from svito_dist.config.base import unknown_name
 from svito_dist.errors import DataError, quoted
-from svito_dist.tables.cells import CellType, cell_type, shape_of
+from svito_dist.tables.cells import CellType, cell_type, shape_of, tidy
 from svito_dist.tables.decoding import Encoding
 
 
@@ -62,6 +63,11 @@ class TableReader(ABC):
     def blocks(self, columns: Sequence[int], max_rows: int, typed: Collection[int] = ()) -> Iterator[Block]:
         """One pass over the table, about `max_rows` at a time. Columns in `typed` need not keep their spelling."""
 
+    def text_rows(self) -> Iterator[tuple[Block, Iterable[list[str]]]]:
+        """One pass over all cells as tidy text: each block, for its lines and notes, with its rows."""
+        for block in self.blocks(range(len(self.names)), 1 << 20) if self.names else ():
+            yield block, map(list, zip(*map(as_text, block.columns.values()), strict=True))
+
     def column_type(self, column: int) -> CellType:
         """The type of most of a column's first cells."""
         return _usual_type(shape_of("\0".join(islice(filter(None, self.sample(column)), 9))))
@@ -97,6 +103,15 @@ def find_column(name: str, names: Sequence[str], path: str) -> int:
         return int(name) - 1
     choices = [known or str(position) for position, known in enumerate(names[:30], 1)]
     raise DataError(f"{path}: {unknown_name('column', name, choices)}")
+
+
+def as_text(values: pa.Array) -> list[str]:
+    if pa.types.is_floating(values.type):  # Arrow would write an epoch as 1.7e+12
+        return [re.sub(r"\.0$|^nan$|^None$", "", repr(value)) for value in values.to_pylist()]
+    try:
+        return [tidy(cell or "") for cell in values.cast(pa.string()).to_pylist()]
+    except (pa.ArrowNotImplementedError, pa.ArrowInvalid):
+        return ["" if cell is None else str(cell) for cell in values.to_pylist()]
 
 
 def distinct(values: pa.Array) -> tuple[pa.Array, np.ndarray]:

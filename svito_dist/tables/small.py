@@ -21,12 +21,11 @@ from svito_dist.tables.numerals import NumberParser
 from svito_dist.tables.numeric_timestamps import NOT_A_TIME
 from svito_dist.tables.reader import BadCell, TableReader
 from svito_dist.tables.timestamps import TimestampParser
-from svito_dist.tables.typed import FrameReader, ParquetReader, as_text, is_frame
+from svito_dist.tables.typed import FrameReader, ParquetReader, is_frame
 from svito_dist.tables.vocabulary import Vocabulary
 
 log = logging.getLogger(__name__)
 
-_BLOCK_ROWS = 1 << 20
 _JUDGED_ROWS = 50
 
 
@@ -157,10 +156,10 @@ def read_table(
     rows, lines = [], []
     with open_table(source, vocabulary, options, worded=worded, what=what, max_columns=max_columns) as table:
         header = list(table.names) if table.has_header else None
-        for block in table.blocks(range(len(table.names)), _BLOCK_ROWS) if table.names else ():
+        for block, cells in table.text_rows():
             for note in block.notes:
                 log.warning("%s", note)
-            for index, row in enumerate(map(list, zip(*map(as_text, block.columns.values()), strict=True))):
+            for index, row in enumerate(cells):
                 if any(row) and row != header and not is_comment(row[0]):
                     rows.append(row)
                     lines.append(block.line(index))
@@ -173,16 +172,5 @@ def read_table(
     if width < len(table.names):
         rows = [row[:width] for row in rows]
     names = table.names[:width] if table.has_header else None
-    return TextTable(
-        table.path,
-        names,
-        rows,
-        lines,
-        width,
-        table.form,
-        table.separator,
-        table.encoding,
-        options,
-        vocabulary,
-        table.unit,
-    )
+    written = table.form, table.separator, table.encoding
+    return TextTable(table.path, names, rows, lines, width, *written, options, vocabulary, table.unit)

@@ -1,7 +1,6 @@
 """Tables whose columns have types: Parquet files and DataFrames."""
 
 import io
-import re
 from abc import abstractmethod
 from collections.abc import Collection, Iterator, Sequence
 from typing import IO, Any
@@ -13,7 +12,7 @@ import pyarrow.parquet as pq
 from svito_dist.errors import DataError
 from svito_dist.tables.cells import CellType, tidy
 from svito_dist.tables.files import explained
-from svito_dist.tables.reader import Block, TableReader
+from svito_dist.tables.reader import Block, TableReader, as_text
 from svito_dist.tables.vocabulary import Vocabulary
 
 _SAMPLE_ROWS = 80
@@ -153,15 +152,6 @@ def _buffered(stream: IO[bytes]) -> IO[bytes] | pa.BufferReader:
     size = stream.seek(0, io.SEEK_END)
     stream.seek(0)
     return pa.BufferReader(stream.read()) if size <= _MAX_BUFFERED_BYTES else stream
-
-
-def as_text(values: pa.Array) -> list[str]:
-    if pa.types.is_floating(values.type):  # Arrow would write an epoch as 1.7e+12
-        return [re.sub(r"\.0$|^nan$|^None$", "", repr(value)) for value in values.to_pylist()]
-    try:
-        return [tidy(cell or "") for cell in values.cast(pa.string()).to_pylist()]
-    except (pa.ArrowNotImplementedError, pa.ArrowInvalid):
-        return ["" if cell is None else str(cell) for cell in values.to_pylist()]
 
 
 def _to_arrow(values: pd.Series | pd.Index) -> pa.Array:

@@ -28,6 +28,8 @@ NAMES = {
     "symbol=BRK%2FA/date=2024-01-16/part-0.parquet": "BRK/A", "EURUSD=X.csv": "EURUSD=X", "GE/prices.csv": "GE",
     "2024-01-16_KO.csv": "KO", "DATA.csv": "DATA", "NYSE_TICK.csv": "NYSE_TICK", "S2024.csv": "S2024", "X_1.csv": "X_1",
     "XOM_2023 (1).csv": "XOM", "ESM5.csv": "ESM5", "V_part2.csv": "V", "SBER_240101_240131.txt": "SBER",
+    "ETHBTC-aggTrades-2024-01-16.zip": "ETHBTC", "BNBUSDT-bookTicker-2024-01.zip": "BNBUSDT",
+    "IVE_tickbidask.txt": "IVE",
 }  # fmt: skip
 
 

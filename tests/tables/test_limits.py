@@ -64,3 +64,11 @@ def test_the_quick_ways_agree_with_the_general(tmp_path, monkeypatch, form, late
     monkeypatch.setattr(timestamps, "_MANY", 10**9)
     np.testing.assert_equal(vars(quick), vars(read(tmp_path, content)))
     np.testing.assert_array_equal(quick.clock, times.as_unit("ns").asi8[: len(quick.clock)])
+
+
+def test_a_very_wide_table_is_read_as_a_narrow_one_is(tmp_path, monkeypatch):
+    path = write(tmp_path, 'Title\n\ndate,a,b\n2024-01-16, 1.5 ,"2,5"\n\n# remark\n2024-01-17,3\n')
+    narrow = read_numbers(str(path), TextOptions())
+    monkeypatch.setattr(delimited, "_MANY_COLUMNS", 2)
+    assert read_numbers(str(path), TextOptions()) == narrow
+    assert (narrow.rows, narrow.lines) == ([["2024-01-16", "1.5", "2,5"], ["2024-01-17", "3", ""]], [4, 7])

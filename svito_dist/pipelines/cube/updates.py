@@ -21,6 +21,8 @@ from svito_dist.storage.metadata import METADATA
 
 _FILES = "files.json"
 
+_AROUND_NAME = re.compile(r"[\s,;()]+|\.$|[-_](?:aggtrades|bookticker|tickbidask)$")
+
 
 @dataclass(frozen=True)
 class Stored:
@@ -74,7 +76,7 @@ class Stored:
         names = {asset.casefold() for asset in assets}
         return all(given[file] for file in self.files) or (
             all(days[0] < day < days[-1] for day in lost_days)
-            and all(not names.isdisjoint(re.split(r"[\s,;()]+|\.$", name.casefold())) for name in lost_assets)
+            and all(not names.isdisjoint(_AROUND_NAME.split(name.casefold())) for name in lost_assets)
         )
 
 

@@ -233,8 +233,8 @@ def _asset(
     named = [column for column in roles["asset"] if any(table.sample(column)) or len(roles["asset"]) == 1]
     if named and has_daily_ids(table, named[0]) and not options.asset_from:
         named.append(named.pop(0))
-        has_symbol = could_be_ticker(source.asset) or source.path.rsplit("/", 1)[-1].count(f".{source.asset}.") > 0
-        if len(named) == 1 and not source.symbology and has_symbol and len(set(table.sample(named[0]))) == 1:
+        is_one = could_be_ticker(source.asset) and len(set(table.sample(named[0]))) == 1
+        if len(named) == 1 and (source.symbol or (is_one and not source.symbology)):
             return ()
     # "id" may number the trades, and pandas leaves an index of tickers without a name.
     loose = [

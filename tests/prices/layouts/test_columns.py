@@ -292,7 +292,7 @@ def test_an_open_for_each_asset_leaves_ticks_as_ticks_and_closing_quotes_are_bar
     assert read_frame(bars()[["low", "high"]].set_axis(["BidClose", "AskClose"], axis=1)).kind == "bars"
 
 
-@pytest.mark.parametrize("names", [("AAPL", "C", "H", "L", "O"), ("L", "O", "C", "H"), ("l", "o", "c", "h", "v")])
+@pytest.mark.parametrize("names", [("AAPL", "C", "H", "L", "O"), ("L", "O", "C", "H"), ("l", "o", "c", "h", "v", "p")])
 def test_tickers_named_like_the_fields_of_a_bar(tmp_path, names):
     assert triples(read(tmp_path, walks(*names).to_csv())) == expected(walks(*names))
     rows = read(tmp_path, bars().set_axis(["O", "H", "L", "C"], axis=1).assign(RSI=50.5).to_csv())
