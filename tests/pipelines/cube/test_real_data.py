@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 from svito_dist import build_cube
@@ -90,3 +91,15 @@ def test_each_vendor_sample_is_read_or_refused_with_the_reason(shared_data, tmp_
             cube = build_cube(file, tmp_path / file.stem, **expected[0])
             assert (cube.attrs["interval"], str(cube["day"].values[0])[:10], int(cube["bars"][0])) == expected[1:]
             assert 0.03 < np.sqrt(252 * float(cube["covariance"].mean())) < 0.5
+
+
+def test_redenominated_coins_are_flagged_and_the_crash_is_kept(shared_data, tmp_path):
+    rows = pd.read_parquet(shared_data / "crypto-1h", filters=[("symbol", "in", ["LUNAUSDT", "SUNUSDT", "BTCUSDT"])])
+    cube = build_cube(rows, tmp_path / "cube.zarr", hours="00:00-24:00", start="2021-06-01", end="2022-06-05")
+    flagged = cube["suspected_split"].to_series()
+    assert [(str(day.date()), asset) for day, asset in flagged[flagged].index] == [
+        ("2021-06-18", "SUNUSDT"),
+        ("2022-05-31", "LUNAUSDT"),
+    ]
+    assert cube["open_to_close"].sel(day="2022-05-12", asset="LUNAUSDT") < -3
+    assert not cube["unit_change"].any()
