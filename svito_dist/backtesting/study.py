@@ -36,6 +36,11 @@ class Study:
                 "Build the cube from prices, or import it with returns that are declared close to close."
             )
         for spec in models:
+            if spec.needs_returns and not nights and cube.has("close_to_close"):
+                raise DataError(
+                    f"The model '{spec.label}' needs daily returns, and those of {cube.location} run from close to "
+                    "close. Give --period close-to-close, or leave the model out."
+                )
             if spec.needs_returns and not (cube.has_returns or nights):
                 raise DataError(
                     f"The model '{spec.label}' needs daily returns, and {cube.location} has none. "

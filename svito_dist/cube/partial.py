@@ -11,6 +11,7 @@ from svito_dist.prices.activity import MOST_SLOTS, Activity
 _ACTIVE, _MOVES, _VARIANCE = range(3)
 # A mark takes a fall to this share of the usual, by each measure, and to well below the asset's own spread of days.
 _LEAST_FALL = np.log([0.8, 1 / 3, 1 / 25]).astype(np.float32)
+_LEAST_FALL_OF_FEW = np.log(1 / 400)  # the variance of a few moves is often tiny by chance
 _QUARTILE_RANGES = 3.0
 _FEWEST_LOST_SLOTS = 3
 _THIN_MOVES = 8  # with fewer a day, long silences are nothing odd
@@ -18,6 +19,7 @@ _STEADY = 0.9  # a price that moves in this share of the slots has no silences o
 # A short day passes for a calm one only below this multiple of its expected variance. Weaker signs need a lower one.
 _CALM_IF_CUT, _CALM_IF_PAUSED, _CALM_IF_SPARSE = np.log([2.0, 0.6, 0.25])
 _FEWEST_PEERS = 3
+_LOG_CHANCE = np.log([5e-5, 1e-3])  # the second is of an upper bound
 
 _USUAL_DAYS = 20
 _FEWEST_DAYS = 3
@@ -28,7 +30,7 @@ _MARKET_PATIENCE = 10
 _SHORT_SPAN = 0.8
 # Evidence of other hours is a running sum of -log p less a toll, with p the chance of so short a span by accident.
 _TOLL, _MOST_A_DAY, _ENOUGH_EVIDENCE = 2.0, 6.0, 10.0
-_BEYOND_CHANCE = 20.0  # one such day is enough for an asset that has no others to go by
+_PLAIN_AT_ONCE = 20.0  # one such day is enough for an asset that has no others to go by
 _LOG_FACTORIALS = np.log(np.arange(MOST_SLOTS + 1).clip(1)).cumsum()
 
 
@@ -74,7 +76,8 @@ class PartialDays:
         known = self._whole_days[rows] >= _FEWEST_DAYS
         liquid = known & (np.exp(usual[:, _MOVES]) >= min(_THIN_MOVES, slots / 2) * slot)
         lost = np.exp(usual[:, :_VARIANCE]) - np.exp(today[:, :_VARIANCE]) > (_FEWEST_LOST_SLOTS - 0.5) * slot
-        shorter, sparser = (liquid[:, None] & falls[:, :_VARIANCE] & lost).T
+        unlikely = _beyond_chance(np.exp(usual[:, :_VARIANCE]) / slot, measures[rows, :_VARIANCE], slots)
+        shorter, sparser = (liquid[:, None] & falls[:, :_VARIANCE] & lost & unlikely).T
         short, change = shorter | sparser, today - usual
         # On a wild day, the variance of an hour can be that of a usual day and still be the lowest of all.
         peers = change[known & ~short & np.isfinite(change[:, _VARIANCE]), _VARIANCE]
@@ -82,7 +85,9 @@ class PartialDays:
         steady = usual[:, _MOVES] >= np.log(_STEADY) + usual[:, _ACTIVE]
         cut = shorter & (steady | (change[:, _ACTIVE] < np.log(0.5)))
         calm = np.select([cut, shorter], [_CALM_IF_CUT, _CALM_IF_PAUSED], _CALM_IF_SPARSE)
-        marked = (short & ~(np.fmin(excess, change[:, _VARIANCE]) > calm)) | (known & falls[:, _VARIANCE])
+        few = np.exp(usual[:, _MOVES]) < _THIN_MOVES * slot
+        still = known & falls[:, _VARIANCE] & ~(few & (change[:, _VARIANCE] > _LEAST_FALL_OF_FEW))
+        marked = (short & ~(np.fmin(excess, change[:, _VARIANCE]) > calm)) | still
 
         if everyone := marked[0] or 2 * np.count_nonzero((marked & liquid)[1:]) > max(liquid[1:].sum(), 1):
             marked |= marked[0] | short | ~liquid
@@ -120,9 +125,20 @@ class PartialDays:
         gain = np.where((2 * count > width) | (count > 2 * _THIN_MOVES), gain, -_TOLL)
         gain = np.where((count == width) & (count > 1), np.maximum(gain, 1.0), gain)
         new = self._whole_days[1 : len(moves) + 1][short] < _FEWEST_DAYS
-        gain[new & (surprise > _BEYOND_CHANCE) & (count >= _STEADY * width)] = _ENOUGH_EVIDENCE
+        gain[new & (surprise > _PLAIN_AT_ONCE) & (count >= _STEADY * width)] = _ENOUGH_EVIDENCE
         evidence[short] = np.clip(evidence[short] + gain, 0, 2 * _ENOUGH_EVIDENCE)
         return short & (evidence >= _ENOUGH_EVIDENCE)
+
+
+def _beyond_chance(usual: Floats, today: Floats, slots: int) -> Bools:
+    """Whether the (assets, 2) active slots and moves are too few for a price that skips slots at random, as usual."""
+    total = np.fmax(usual[:, _ACTIVE], slots)
+    rate, share = (np.clip(counts[:, _MOVES] / total, 1e-3, 0.99) for counts in (usual, today))
+    # The silent slots lie in three runs: at the start, at the end, and anywhere between.
+    silent = total - today[:, _ACTIVE]
+    of_runs = np.log(total * rate**2 * (silent + 1) * (silent + 2) / 2) + silent * np.log1p(-rate)
+    of_count = total * (share * np.log(rate / share) + (1 - share) * np.log((1 - rate) / (1 - share)))  # Chernoff
+    return np.asarray(np.c_[of_runs, of_count] < _LOG_CHANCE)
 
 
 def _log_choose(total: Floats | int, chosen: Floats) -> Floats:
