@@ -123,9 +123,8 @@ class Rows:
         same = self.asset[1:] == self.asset[:-1]
         if len(same) - np.count_nonzero(same) > self.asset.max(initial=0):
             return False
-        heads = self.asset[np.flatnonzero(~same) + 1]
-        once = len(np.unique(np.r_[self.asset[:1], heads])) == len(heads) + 1
-        return once and not ((self.time[1:] < self.time[:-1]) & same).any()
+        once = np.bincount(np.r_[self.asset[:1], self.asset[1:][~same]]).max(initial=0) <= 1
+        return bool(once) and not ((self.time[1:] < self.time[:-1]) & same).any()
 
     def hashes(self, names: Sequence[str]) -> NDArray[np.uint64]:
         """A hash of each row. Their sum identifies a set of rows, whatever its order and however files split it.

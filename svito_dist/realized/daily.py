@@ -52,9 +52,10 @@ def daily_root(
     returns = np.asarray(returns, dtype=float)
     bars, assets = returns.shape
     estimator = estimator_used(estimator, bars)
-    if not np.isfinite(returns).all():
+    squares = np.einsum("ti,ti->i", returns, returns)
+    if not np.isfinite(squares).all():
         raise DataError("A day's returns hold NaN or infinity. Give 0 where an asset has no price.")
-    moved = returns.any(axis=0)
+    moved = squares > 0
     if not moved.any():
         return DailyRoot(np.zeros((0, assets)), np.zeros(0))
     if not moved.all():

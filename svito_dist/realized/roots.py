@@ -44,21 +44,20 @@ def projected_root(returns: Floats, weights: Band) -> Floats:
     bars, assets = returns.shape
     if assets < bars:
         return _positive_part(weights.quadratic_form(returns), _column_norms(returns))
-    dense = weights.dense()
-    moved = returns.any(axis=1)
-    if not moved.all():
-        returns, dense = returns[moved], dense[np.ix_(moved, moved)]
-    root = _project_by_cholesky(returns, dense)
+    dense, gram = weights.dense(), returns @ returns.T
+    if not (moved := gram.diagonal() > 0).all():
+        returns, dense, gram = returns[moved], dense[np.ix_(moved, moved)], gram[np.ix_(moved, moved)]
+    root = _project_by_cholesky(returns, gram, dense)
     return _project_by_qr(returns, dense) if root is None else root
 
 
-def _project_by_cholesky(returns: Floats, weights: Floats) -> Floats | None:
+def _project_by_cholesky(returns: Floats, gram: Floats, weights: Floats) -> Floats | None:
     """With RR' = LL' and L'WL u = lam u, a row of the root is (WLu)'R / sqrt(lam). None if RR' is nearly singular."""
-    factor, pivots, _, deficient = lapack.dpstrf(returns @ returns.T, lower=True)
+    factor, pivots, _, deficient = lapack.dpstrf(gram.T, lower=True, overwrite_a=True)
     if deficient or factor[0, 0] ** 2 > _QUICK_RANGE * factor[-1, -1] ** 2:
         return None
     order = pivots - 1
-    weighted = blas.dtrmm(1.0, factor, weights[order][:, order], side=1, lower=True)
+    weighted = blas.dtrmm(1.0, factor, weights[order].take(order, axis=1).T, side=1, lower=True, overwrite_b=True)
     values, vectors = _positive_eigenpairs(blas.dtrmm(1.0, factor, weighted, lower=True, trans_a=True))
     return (weighted @ (vectors / np.sqrt(values)))[np.argsort(order)].T @ returns
 

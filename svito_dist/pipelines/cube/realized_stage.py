@@ -129,10 +129,11 @@ def _cube_day(sampled: SampledDay, session: Session, method: Method, columns: np
         seconds_per_bar=interval / SECOND,
     )
     traded = sampled.traded[columns]
-    root = np.zeros((len(narrow), len(columns)))
-    if traded.any():
-        narrow.take(np.cumsum(sampled.traded)[columns] - 1, axis=1, out=root, mode="clip")
-        root[:, ~traded] = 0.0
+    if traded.all() and (np.diff(columns) > 0).all():
+        root = narrow
+    else:
+        places = np.where(sampled.traded, sampled.traded.cumsum() - 1, -1)
+        root = np.pad(narrow, ((0, 0), (0, 1))).take(places[columns], axis=1)
     opens, closes = sampled.open_price[columns], sampled.close_price[columns]
     return CubeDay(
         root=root,
