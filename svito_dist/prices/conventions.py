@@ -100,7 +100,7 @@ class LastQuotes:
     def filled(self, quotes: Floats, assets: Sequence[str], codes: Codes, clock: Ints) -> Floats:
         """`quotes` is (2, rows). A quote is never carried back in time, however the rows are ordered."""
         quotes, order = quotes.copy(), stable_order(codes)
-        has_side = ~np.isnan(quotes).all(axis=0)
+        has_side = ~(np.isnan(quotes[0]) & np.isnan(quotes[1]))
         for rows in np.split(order, np.flatnonzero(np.diff(codes[order])) + 1) if len(order) else ():
             for side, values in enumerate(quotes):
                 key = side, assets[codes[rows[0]]]

@@ -170,7 +170,9 @@ def _from_flags(table: TextTable, assets: Sequence[str], flags: Bools) -> Member
     edges = np.append(dates[order], np.datetime64("NaT", "D"))
     changes = np.diff(flags[order].T.astype(np.int8), prepend=0, append=0)
     (members, joins), (_, leaves) = np.nonzero(changes > 0), np.nonzero(changes < 0)
-    return Membership(tuple(assets[member] for member in members), edges[joins], edges[leaves] - np.timedelta64(1, "D"))
+    return Membership(
+        tuple(assets[member] for member in members.tolist()), edges[joins], edges[leaves] - np.timedelta64(1, "D")
+    )
 
 
 def _from_spells(table: TextTable) -> Membership:

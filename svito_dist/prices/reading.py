@@ -140,6 +140,11 @@ class _Reader:
             sides = [side / 1e9 for side in sides] if columns.fixed_point else sides
             return conventions.midpoints(*sides) if len(sides) > 1 else (sides[0], None)
 
+        if columns.unread:
+            self.notes.append(
+                f"{self.table.path}: {self.table.label(columns.price[0])} was taken for the price, not for a ticker "
+                f"beside {shortened(columns.unread)}. Pass --layout wide if each column is an asset, or --layout long."
+            )
         price, unusual = prices(columns.price)
         for column in columns.suspects:
             self._refuse_hidden_assets(block, column, stamps, price)

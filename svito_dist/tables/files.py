@@ -24,7 +24,7 @@ _REQUEST_BYTES = 8 << 20
 
 
 def absolute(path: PathLike) -> str:
-    """A local path made absolute, with links left alone since their names may name assets; or a URL as it is."""
+    """A local path made absolute, with links left alone since their names may mean something; or a URL as it is."""
     try:
         return Location.of(path).path
     except SettingsError as error:

@@ -34,7 +34,7 @@ class NumberParser:
             values = values.dictionary_decode()
         if values.type not in _TEXT:
             if pa.types.is_temporal(values.type) or pa.types.is_nested(values.type) or pa.types.is_boolean(values.type):
-                raise BadCell(0, str(values.type), "is not a type of number. Pass --price-column.")
+                raise BadCell(0, str(values.type), "is not a type of number. Choose another column.")
             return _floats(values)
         values = values.cast(pa.large_string()) if values.type == pa.string_view() else values
         self.mark = self.mark or self._decide(values)

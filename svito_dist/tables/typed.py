@@ -104,7 +104,9 @@ class FrameReader(TypedReader):
             for level in range(frame.columns.nlevels)
         ]
         if len(labels) > 2:
-            raise DataError(f"{self.path} has more than two levels of columns. Keep those of the field and the asset.")
+            raise DataError(
+                f"{self.path} has more than two levels of columns. Keep those of the field and the {vocabulary.key}."
+            )
         labels.sort(key=lambda names: -sum(vocabulary.role_of(name) != "" for name in names))
         self.names = (*index, *labels[0])
         if len(labels) == 2:

@@ -149,6 +149,7 @@ def test_kibot_ticks_in_lots_of_100_are_no_bars(tmp_path, level):
     ticks = [f"01/16/2024,15:05:{k:02},{prices[k]},{bids[k]},{bids[k] + 0.02:.2f},100" for k in range(20)]
     rows = read(tmp_path, lines(*ticks))
     assert (rows.kind, usable(rows), set(rows.volume)) == ("trades", prices.tolist(), {100})
+    assert usable(read(tmp_path, lines(*ticks[1:6:2]))) == prices[1:6:2].tolist()
     with pytest.raises(DataError, match="--columns"):
         read(tmp_path, lines(*ticks).replace("01/16/2024,", "2024-01-16 "))
 

@@ -18,7 +18,6 @@ _KNOWN_ROWS = {
     rf"\d+,{_N},{_N},\d+,\d+,{_EPOCH}(,{_FLAG}){{1,2}}": "count,price,size,count,count,time",
     rf"{_EPOCH}(,{_N}){{5}},\d{{10,13}}999(,{_N}){{5}}": "open_time,open,high,low,close,volume",
 }
-_FEWEST_TICKS = 5
 
 
 def vendor_names(table: TableReader) -> list[str] | None:
@@ -52,7 +51,11 @@ def name_columns(table: TableReader, stamps: frozenset[int], numbers: NumberPars
     elif len(numeric) == 4 and _is_tick_with_quote(*values):
         # Other orders of such columns are as likely, unless the stamps are Kibot's.
         is_kibot = re.fullmatch(r"\d\d/\d\d/\d{4} \d\d:\d\d:[\d.]+", f"{table.sample(0)[0]} {table.sample(1)[0]}")
-        found = ("price", "bid", "ask", "size") if is_kibot and (values[0] < values[2]).any() else ()
+        found = (
+            ("price", "bid", "ask", "size")
+            if is_kibot and len(values[0]) > 1 and (values[0] <= values[2]).mean() > 0.5
+            else ()
+        )
     elif len(numeric) == 8 and is_bar(*values[:4]) and is_bar(*values[4:]) and _is_quote(values[3], values[7]):
         found = ("bid_open", "high", "low", "bid_close", "ask_open", "high", "low", "ask_close")
     elif len(numeric) >= 4:
@@ -82,7 +85,7 @@ def _is_quote(bid: Floats, ask: Floats) -> bool:
 
 def _is_tick_with_quote(price: Floats, bid: Floats, ask: Floats, size: Floats) -> bool:
     """Near a price of 100, lots of 100 could pass for a bar's low. But lows are no more often whole than highs."""
-    if len(price) < _FEWEST_TICKS or (size % 1).any() or not _is_quote(bid, ask):
+    if (size % 1).any() or not _is_quote(bid, ask):
         return False
     is_count = (np.r_[bid, ask] % 1 > 0).mean() > 0.3 or np.median(np.abs(size - bid) - 0.1 * bid) > 0
     return bool(is_count and np.median(np.abs(price - bid) - 0.1 * bid) < 0)

@@ -38,6 +38,7 @@ class LongColumns:
     event: tuple[int, ...] = ()  # may say which rows are trades
     quotes: tuple[int, ...] = ()  # beside a trade's price, so that a row may hold a quote alone
     venue: tuple[int, ...] = ()  # of quotes that are each one exchange's
+    unread: str = ""  # columns that could be assets, beside a price whose name could be a ticker too
     blank_is_unchanged: bool = False  # of one side of a quote
     fixed_point: bool = False  # prices count billionths
 
@@ -67,10 +68,12 @@ def _roles(table: TableReader, columns: list[int], numbers: NumberParser, *, may
     if set("ohlc") <= (folded := {name.lower(): column for name, column in letters.items()}).keys():
         # C, H, L and O are companies too.
         bar = (plausibility.sampled(table, folded[letter], numbers) for letter in "ohlc")
-        if roles["asset"] or not may_be_wide or plausibility.may_be_bar(*bar):
+        alone = not _priced_tickers(table, [column for name, column in folded.items() if name not in (*"ohlcv", "vw")])
+        if roles["asset"] or not may_be_wide or plausibility.may_be_bar(*bar, by_default=alone):
             letters, meanings = folded, _BAR_LETTERS
     elif {"bp", "ap", "bs", "as"} <= letters.keys() or (
-        letters.keys() & {"p", "px"} and not _has_other_prices(table, letters)
+        letters.keys() & {"p", "px"}
+        and not _priced_tickers(table, [c for name, c in letters.items() if name not in _TICK_LETTERS])
     ):
         meanings = _TICK_LETTERS | {"S": "asset"}
     for letter in letters.keys() & meanings.keys():
@@ -95,9 +98,10 @@ def _roles(table: TableReader, columns: list[int], numbers: NumberParser, *, may
     return roles
 
 
-def _has_other_prices(table: TableReader, letters: dict[str, int]) -> bool:
-    others = [column for name, column in letters.items() if name not in _TICK_LETTERS and could_be_ticker(name.upper())]
-    return any(re.fullmatch(r"\d+[.,]\d+", cell) for column in others for cell in table.sample(column)[:9])
+def _priced_tickers(table: TableReader, columns: list[int]) -> list[str]:
+    """The names of those of `columns` that could be assets of a wide table."""
+    named = [column for column in columns if could_be_ticker(table.names[column].upper())]
+    return [table.names[c] for c in named if any(re.fullmatch(r"\d+[.,]\d+", cell) for cell in table.sample(c)[:9])]
 
 
 def _mostly_tickers(table: TableReader, unknown: list[int], width: int) -> bool:
@@ -128,6 +132,8 @@ def _long(table: TableReader, options: ReadOptions, roles: Roles, source: Source
     ]
     suspects = [] if asset or options.asset_from or options.asset_pattern else unknown + roles["asset"]
     suspects = [c for c in suspects[:50] if table.column_type(c) == "text" or _holds_codes(table, c)][:_MAX_SUSPECTS]
+    name, asked = table.names[price[0]], options.layout or options.price_column
+    may_be_ticker = could_be_ticker(name) and name not in ("CLOSE", "PRICE") and not (asset or asked)
     is_databento = "ts_event" in table.names
     cells = [cell for cell in table.sample(price[0]) if cell] if is_databento else []
     columns = LongColumns(
@@ -140,6 +146,7 @@ def _long(table: TableReader, options: ReadOptions, roles: Roles, source: Source
         event=()
         if quoted or kind == "bars"
         else tuple(c for c in roles["event"] if table.column_type(c) == "text")[:1],
+        unread=", ".join(filter(could_be_ticker, _priced_tickers(table, unknown))) if may_be_ticker else "",
         blank_is_unchanged=quoted and kind != "bars" and not (condition or is_databento),
         fixed_point=bool(cells) and all(cell.lstrip("-").isdigit() for cell in cells) and max(map(len, cells)) > 6,
     )

@@ -29,12 +29,12 @@ def is_bar(open: Floats, high: Floats, low: Floats, close: Floats) -> bool:
     return bool(known.any() and enclosed[known].mean() >= 0.9 and np.median(high[known] / low[known]) < 1.1)
 
 
-def may_be_bar(open: Floats, high: Floats, low: Floats, close: Floats) -> bool:
+def may_be_bar(open: Floats, high: Floats, low: Floats, close: Floats, *, by_default: bool) -> bool:
     """As `is_bar`, but opens may be missing, and a row or two prove nothing. A wild bar still touches its bounds."""
     open = np.where(open > 0, open, close)
     known = (high > 0) & (low > 0) & (close > 0)
     touches = ((open == high) | (open == low) | (close == high) | (close == low))[known]
-    return len(touches) < 3 or touches.mean() > 0.25 or is_bar(open, high, low, close)
+    return by_default if len(touches) < 3 else touches.mean() > 0.25 or is_bar(open, high, low, close)
 
 
 def is_daily(clock: Ints) -> bool:

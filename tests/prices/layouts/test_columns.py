@@ -304,3 +304,15 @@ def test_an_asset_may_lack_a_field_in_a_table_by_field(tmp_path):
     assert rows.assets == ("A", "B")
     assert np.isnan(rows.open).tolist() == [False] * 30 + [True] * 30
     assert rows.notes[0].endswith(": C, MSFT.")
+
+
+def test_tickers_are_no_bar_for_want_of_evidence(tmp_path):
+    wide = walks("AAPL", "C", "H", "L", "O")
+    for frame in (wide[:2], wide.assign(H=np.nan)):
+        assert triples(read(tmp_path, frame.to_csv())) == expected(frame)
+
+
+@pytest.mark.parametrize("names", [("AAPL", "MSFT", "PRC"), ("KO", "LAST"), ("BID", "ASK", "KO")])
+def test_a_price_column_that_may_be_a_ticker_is_pointed_out(tmp_path, names):
+    assert "--layout wide" in read(tmp_path, walks(*names).to_csv()).notes[0]
+    assert read(tmp_path, walks(*names).to_csv(), layout="long").notes == ()
