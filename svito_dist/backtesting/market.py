@@ -1,7 +1,7 @@
 """A cube's day as a model may use it, and as a holder lived it."""
 
 from collections.abc import Sequence
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,7 +19,7 @@ class Guess(NamedTuple):
     """A log move that may be no return. A `jump` was booked as one, and the other kinds were not."""
 
     asset: int
-    kind: Literal["suspected_split", "unit_change", "jump"]
+    kind: str  # suspected_split, unit_change or jump
     move: float
 
 

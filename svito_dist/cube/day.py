@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Self
 
 import numpy as np
 
@@ -18,6 +19,11 @@ class CubeDay(Day):
     stale_bars: Ints | None = None  # (assets,) bars without a new price
     dropped: Ints | None = None  # (reason, assets) input rows, by the writer's reasons
     measures: Mapping[str, np.ndarray] = field(default_factory=dict)  # (assets,) each, for the review of the days
+
+    @classmethod
+    def of(cls, arrays: Mapping[str, np.ndarray], bars: int = 0) -> Self:
+        """From the stored variables of a day."""
+        return cls(arrays["root"], arrays["sign"], arrays["traded"], arrays["open_to_close"], bars)
 
     def covariance(self) -> Floats:
         """The dense (assets, assets) matrix, exactly symmetric, with NaN for the assets that did not trade."""

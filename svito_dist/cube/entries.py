@@ -45,7 +45,7 @@ def write_entry(days: Days, index: int, arrays: Arrays, small: Arrays, *, bars: 
         content = labelled_digest(days.layout.assets, np.isfinite(returns), [returns], content)
     facts = {"bars": int(bars), "input": digest, "content": content}
     if dense:
-        arrays = {**arrays, "covariance": CubeDay(**arrays, bars=bars).covariance()}
+        arrays = {**arrays, "covariance": CubeDay.of(arrays).covariance()}
     days.write(index, arrays, facts, small)
 
 

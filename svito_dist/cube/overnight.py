@@ -83,4 +83,4 @@ def _near_a_ratio(moves: Floats, market: float, suspended: Bools) -> Bools:
     # A split on a morning when everything gaps is still one. The narrow 3:2 is judged on the plain move alone.
     distance[:, 1:] = np.minimum(distance, np.abs((moves - market)[:, None] - _SPLIT_MOVES))[:, 1:]
     distance[suspended, 0] = np.inf
-    return (distance <= _TOLERANCES).any(axis=1)
+    return np.asarray((distance <= _TOLERANCES).any(axis=1))

@@ -3,6 +3,8 @@
 An asset is judged against its own last whole days, so a stock that trades a few times a day is not marked for that.
 """
 
+from collections import deque
+
 import numpy as np
 
 from svito_dist.arrays import Bools, Floats
@@ -27,6 +29,7 @@ _FEWEST_DAYS = 3
 _ASSET_PATIENCE = 40
 _MARKET_PATIENCE = 10
 
+_NEARLY_WHOLE = 0.95
 _SHORT_SPAN = 0.8
 # Evidence of other hours is a running sum of -log p less a toll, with p the chance of so short a span by accident.
 _TOLL, _MOST_A_DAY, _ENOUGH_EVIDENCE = 2.0, 6.0, 10.0
@@ -43,6 +46,7 @@ class PartialDays:
         self._whole_days, self._marked_days = np.zeros((2, n_assets + 1), np.int64)
         self._evidence = np.zeros(n_assets)
         self._market_days = 0
+        self._coverages: deque[float] = deque(maxlen=_USUAL_DAYS)
 
     def advance(self, activity: Activity, variance: Floats, length: float = 1.0) -> Bools:
         """The next day's marks for the leading assets. `length` is the session's, if only the data sets it."""
@@ -54,6 +58,12 @@ class PartialDays:
         assets = np.c_[span - pause, moves, variance]
         market = [span.max(), min(moves.sum(), span.max()), np.nan]
         return self._judge(np.vstack([market, assets]), slots, length, elsewhere)
+
+    def cuts_the_session(self, coverage: Floats) -> bool:
+        """Whether no asset's prices span the next day's hours, in a market where some nearly always do."""
+        today, recent = float(np.nan_to_num(coverage).max(initial=0)), sorted(self._coverages)
+        self._coverages.append(today)
+        return len(recent) >= _FEWEST_DAYS and recent[len(recent) // 4] == 1 and today < _NEARLY_WHOLE
 
     def advance_by_count(self, fresh: Floats, bars: int, length: float = 1.0) -> Bools:
         """As `advance`, for a day of which only each asset's number of bars with a price is known, 0 if not traded.

@@ -27,7 +27,7 @@ class Quality:
         """Of the reader's days and assets."""
         whole, layout = reader.read_whole(), reader.manifest.layout
         if len(reader.days) < len(layout.days):
-            tally = QualityTally(len(layout.assets), whole["reason"])
+            tally = QualityTally(len(layout.assets), tuple(whole["reason"]))
             for record in reader.records(range(len(reader.days))):
                 tally.add(record)
             total, columns = tally.total(None), slice(None) if reader.columns is None else reader.columns

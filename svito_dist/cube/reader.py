@@ -132,7 +132,7 @@ class CubeReader:
 
     def read_day(self, index: int) -> CubeDay:
         """Day `index` as stored, at its own rank."""
-        return CubeDay(**self.read_arrays(index, DAY_VARIABLES), bars=int(self.bars[index]))
+        return CubeDay.of(self.read_arrays(index, DAY_VARIABLES), int(self.bars[index]))
 
     def read_arrays(self, index: int, names: Sequence[str]) -> dict[str, NDArray[Any]]:
         """Some stored variables of day `index`, for one reading of its record."""
@@ -157,7 +157,7 @@ class CubeReader:
             for name, day in self._read(record, stored).items():
                 values[name][row, : len(day)] = day
             if len(stored) < len(names):
-                values["covariance"][row] = CubeDay(**self._read(record, DAY_VARIABLES), bars=0).covariance()
+                values["covariance"][row] = CubeDay.of(self._read(record, DAY_VARIABLES)).covariance()
         return values
 
     def read_whole(self) -> dict[str, NDArray[Any]]:

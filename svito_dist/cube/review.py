@@ -44,7 +44,7 @@ class Review:
             action = self._actions.popleft()
             self._overnights.declare(self._columns[action.asset], action.split, action.dividend)
         night = self._overnights.advance(traded, opens, closes)
-        arrays = {"overnight": night.overnight, "suspected_split": night.suspected_split}
+        arrays: dict[str, NDArray[Any]] = {"overnight": night.overnight, "suspected_split": night.suspected_split}
         if "close_to_close" in small:
             arrays["close_to_close"] = small["close_to_close"]
         if "stale_bars" in small:
@@ -79,7 +79,8 @@ class Review:
         length = bars if self._bars_are_hours else 1.0
         if "coverage" not in small:
             return self._partial.advance_by_count(small["traded"] * (bars - small["stale_bars"]), bars, length)
-        return self._partial.advance(Activity(*(small[name] for name in Activity._fields)), small["variance"], length)
+        marks = self._partial.advance(Activity(*(small[name] for name in Activity._fields)), small["variance"], length)
+        return small["traded"] if self._partial.cuts_the_session(small["coverage"]) else marks
 
 
 def _price(log_price: NDArray[Any]) -> NDArray[Any]:

@@ -58,12 +58,12 @@ def test_stocks_that_trade_a_few_times_a_day_stay_usable(built):
     assert marked.mean() <= 0.02
 
 
-@pytest.mark.parametrize("hours", [HOURS, None])
+@pytest.mark.parametrize(("hours", "seen"), [(HOURS, 8), (HOURS, BARS - 1), (None, 8)])
 @pytest.mark.parametrize("n_assets", [1, 5])
-def test_an_unfinished_last_day_is_known_until_it_is_finished(built, caplog, hours, n_assets):
+def test_an_unfinished_last_day_is_known_until_it_is_finished(built, caplog, hours, seen, n_assets):
     prices = clean_prices(4, 8, n_assets)
     cut = prices.copy()
-    cut[-1, 8:] = np.nan
+    cut[-1, seen:] = np.nan
     cube = built(cut, hours=hours)
     assert market.is_partial(cube)
     assert not market.stuck(cube, -1).any()
