@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Literal
 
 import numpy as np
+import pandas as pd
 
 from svito_dist.arrays import Bools, Ints
 from svito_dist.prices.clocks import DAY, MINUTE, to_instants
@@ -29,8 +30,9 @@ def find_stamp(batches: Iterable[PriceRows], market: Market) -> Stamp | Literal[
     for prices in batches:
         if prices.kind != "bars" or prices.stamp:
             return None
-        times, n_rows = np.union1d(times, market.times(prices.clock, prices.utc_offset)), n_rows + len(prices.clock)
-        if n_rows >= _JUDGED_ROWS or (len(times) and times[-1] - times[0] > 4 * DAY):
+        known, n_rows = len(times), n_rows + len(prices.clock)
+        times = np.union1d(times, pd.unique(market.times(prices.clock, prices.utc_offset)))
+        if len(times) == known or n_rows >= _JUDGED_ROWS or times[-1] - times[0] > 4 * DAY:
             break
     if len(times) < _FEWEST_STAMPS:
         return None

@@ -23,7 +23,7 @@ from svito_dist.prices.sources import Source
 from svito_dist.storage.location import Location
 
 _PROBED_FILES = 8
-_PROBED_ROWS = 20_000  # at a time
+_PROBED_ROWS = 100_000  # at a time
 
 
 @dataclass(frozen=True)
