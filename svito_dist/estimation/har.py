@@ -54,6 +54,8 @@ def forecast_variances(variances: Floats, observed: Bools | None = None, horizon
     correction = np.exp(np.minimum(errors, _LARGEST_SURPRISE)) @ used.ravel() / max(used.sum(), 1)
     latest = np.array([log[-1] for log in logs])
     ahead, error_variances = slopes_ahead(slopes, horizon)
+    # No forecast errs by more than the series varies, though slopes that sum to 1 would say so.
+    error_variances = np.minimum(error_variances, max(1.0, moments[0, 0] / max(errors @ errors, 1e-300)))
     return np.asarray(correction**error_variances @ np.exp(centres[0] + ahead @ (latest - centres[1:])) / horizon)
 
 

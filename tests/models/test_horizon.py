@@ -98,3 +98,14 @@ def test_a_last_day_on_which_nothing_was_seen_is_not_a_day_without_risk(name):
         MODELS[name]().forecast(history_of(past, period="close-to-close")).matrix() for past in (days[:-1], days)
     )
     assert 0.7 < after.trace() / before.trace() < 1.4
+
+
+def test_a_crash_on_the_last_days_does_not_explode_over_a_month():
+    for seed in range(300):
+        rng = np.random.default_rng(seed)
+        logs = np.zeros((40, 200)[seed % 2])
+        for day in range(1, len(logs)):
+            logs[day] = 0.9 * logs[day - 1] + 0.15 * rng.normal()
+        variances = np.exp(logs + 0.3 * rng.normal(size=len(logs)))[:, None]
+        variances[-4:] *= 9
+        assert har.forecast_variances(variances, horizon=21) < 4 * har.forecast_variances(variances)
