@@ -11,6 +11,7 @@ Operator = Callable[[Floats], Floats]
 
 _DENSE_UP_TO = 150
 _TILE = 128
+_ABOVE = ~np.tri(_TILE, dtype=bool)
 _THIN = 4
 _CACHE_BYTES = 8 << 20
 #: Elementwise work goes through a matrix in steps of this many rows, whose temporaries stay in the cache.
@@ -41,7 +42,7 @@ def mirror(matrix: Floats) -> Floats:
     for start in range(0, len(matrix), _TILE):
         stop = start + _TILE
         corner = matrix[start:stop, start:stop]
-        corner[...] = np.tril(corner) + np.tril(corner, -1).T
+        np.copyto(corner, corner.T, where=_ABOVE[: len(corner), : len(corner)])
         matrix[:start, start:stop] = matrix[start:stop, :start].T
     return matrix
 
@@ -90,7 +91,7 @@ def cholesky(matrix: Floats) -> Floats | None:
     return None if failed else np.asarray(factor).T
 
 
-def leading_eigenpairs(apply: Operator, size: int, count: int, tolerance: float = 1e-10) -> tuple[Floats, Floats]:
+def leading_eigenpairs(apply: Operator, size: int, count: int, tolerance: float = 1e-9) -> tuple[Floats, Floats]:
     """The largest eigenvalues, in descending order, and eigenvectors as columns with a positive sum.
 
     `apply` multiplies a vector or columns by the symmetric matrix. Lanczos starts from a fixed vector and not from

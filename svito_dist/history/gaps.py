@@ -124,21 +124,24 @@ class Gaps:
     def extra_squares(self) -> Operator:
         """Multiplication by the sum over days of (completed G_k)^2 - G_k^2.
 
-        With N_k = B_k'B_k, that is C_k N_k C_k' plus terms that touch only the rows and columns of gap assets.
+        With N_k = B_k'B_k, that is C_k N_k C_k', plus B_k Psi_k N_k C_k' and its transpose, plus a `Border`.
         """
         cross, factor, loadings = self._cross, self._factor, self._missing_loadings()
         overlap = loadings @ loadings.transpose(0, 2, 1)
-        side = (factor @ overlap) @ cross
-        side += self._second
-        side[:, :, self.assets] += (cross @ cross.transpose(0, 2, 1) + factor @ overlap @ factor) @ loadings / 2
-        rows = _over_days(loadings, side) + self._noise[:, None] * self._sums[0]
+        gap, stacked = self.assets, loadings.reshape(-1, len(self.assets))
+        rows = _over_days(loadings, self._second) + self._noise[:, None] * self._sums[0]
+        corner = (cross @ cross.transpose(0, 2, 1) + factor @ overlap @ factor) @ loadings / 2
         own_noise = np.diag(self._missing.sum(axis=0) * self._noise / 2)
-        rows[:, self.assets] += self._noise[:, None] * (self._sums[1] + own_noise)
-        border, flat_cross = Border(self.assets, rows), cross.reshape(-1, cross.shape[2])
+        rows[:, gap] += _over_days(loadings, corner) + self._noise[:, None] * (self._sums[1] + own_noise)
+        border, flat_cross = Border(gap, rows), cross.reshape(-1, cross.shape[2])
 
         def apply(vectors: Floats) -> Floats:
-            inner = overlap @ (flat_cross @ vectors).reshape(*overlap.shape[:2], -1)
-            return np.asarray(flat_cross.T @ inner.reshape(-1, *vectors.shape[1:]) + border.times(vectors))
+            shape, flat = (*overlap.shape[:2], -1), (-1, *vectors.shape[1:])
+            exposures = (flat_cross @ vectors).reshape(shape)
+            inner = overlap @ (exposures + factor @ (stacked @ vectors[gap]).reshape(shape))
+            result = flat_cross.T @ inner.reshape(flat) + border.times(vectors)
+            result[gap] += stacked.T @ (factor @ (overlap @ exposures)).reshape(flat)
+            return np.asarray(result)
 
         return apply
 

@@ -127,7 +127,9 @@ class WindowMoments:
     def mean_block(self, assets: Ints) -> Floats:
         """The window's mean for some assets, in increasing order."""
         lower, weight = self._mean
-        return mirror(submatrix(lower, self.assets[assets])) * weight
+        block = submatrix(lower, self.assets[assets])
+        block *= weight
+        return mirror(block)
 
     def sum_of_squares(self) -> Operator:
         """Multiplication by sum_k G_k^2."""
@@ -202,7 +204,7 @@ class WindowMoments:
     def slabs(self, days: int | None = None) -> Iterator[Slab]:
         """The last `days` days at the buffer's width. A day's matrix is `root.T @ diag(signs) @ root`."""
         for slab in self.buffer.slabs(self._start_of_last(days), self.stop, self.nights):
-            yield Slab(slab.first, slab.roots, slab.signs * self._night_scale)
+            yield slab if self._night_scale == 1 else Slab(slab.first, slab.roots, slab.signs * self._night_scale)
 
     @cached_property
     def _mean(self) -> tuple[Floats, float]:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import lapack
 
 from svito_dist.arrays import Floats, Ints
 from svito_dist.covariance.forms import Covariance
@@ -104,7 +105,7 @@ class ActiveSet:
             rows, targets = np.vstack([rows, np.sign(states)]), np.append(targets, exposure)
 
         directions = solve(rows[:, free].T)
-        inverse = np.linalg.pinv(rows[:, free] @ directions, rcond=1e-15)
+        inverse = _inverse(rows[:, free] @ directions)
         prices = np.zeros(len(rows))
         error = self._covariance.times(weights)[free] if len(capped) else None
         # Further rounds remove the error that a nearly singular matrix, or Woodbury's identity, leaves.
@@ -180,3 +181,11 @@ class ActiveSet:
             and point.gross_price >= -point.tolerance
             and np.abs(point.pull - point.gross_price * states)[free].max() <= 10 * point.tolerance
         )
+
+
+def _inverse(matrix: Floats) -> Floats:
+    """Of a small positive semi-definite matrix. The pseudo-inverse, which is slow, where constraints coincide."""
+    factor, inverse, failed = lapack.dposv(matrix, np.eye(len(matrix)))
+    if failed or not (factor.diagonal() ** 2 > 1e-8 * matrix.diagonal()).all():
+        return np.asarray(np.linalg.pinv(matrix, rcond=1e-15))
+    return np.asarray(inverse)
