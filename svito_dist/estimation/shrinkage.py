@@ -55,6 +55,7 @@ def _shrunk(sample: Floats, n_assets: int, freedom: int) -> tuple[Floats, float]
         # A day without any move adds no rank, and so does not count as a day.
         ratio = n_assets / rank
         rest = 1 / ((ratio - 1) * np.mean(1 / sample))
+        # None may be under the rest, or the matrix would not be factors plus a multiple of the identity.
         values = np.maximum(sample / np.abs(_smoothed(sample, ratio, n_assets)) ** 2, rest)
     else:
         # Likewise an asset that never moves, or copies others. It is given the least variance that is found.
