@@ -38,9 +38,13 @@ _LOG_FACTORIALS = np.log(np.arange(MOST_SLOTS + 1).clip(1)).cumsum()
 
 
 class PartialDays:
-    """Takes the days in order, so that none can use a later one."""
+    """Takes the days in order, so that none can use a later one.
 
-    def __init__(self, n_assets: int) -> None:
+    Unless the hours are known to be `regular`, a few assets may trade long after the rest, and set no standard.
+    """
+
+    def __init__(self, n_assets: int, regular: bool) -> None:
+        self._standard = 0.9 if regular else 0.5
         # Row 0 is the market as a whole, which shows a short day even if every asset is thin.
         self._recent = np.full((n_assets + 1, 3, _USUAL_DAYS), np.nan, np.float32)
         self._whole_days, self._marked_days = np.zeros((2, n_assets + 1), np.int64)
@@ -54,23 +58,24 @@ class PartialDays:
         if not slots:
             return traded
         moves, span, pause = (values.astype(np.float64) for values in activity[1:])
-        elsewhere = self._in_other_hours(moves, span)
+        usual_span = np.quantile(span[traded], self._standard, method="higher")
+        elsewhere = self._in_other_hours(moves, span, int(usual_span))
         assets = np.c_[span - pause, moves, variance]
-        market = [span.max(), min(moves.sum(), span.max()), np.nan]
+        market = [usual_span, min(moves.sum(), usual_span), np.nan]
         return self._judge(np.vstack([market, assets]), slots, length, elsewhere)
 
     def cuts_the_session(self, coverage: Floats) -> bool:
         """Whether no asset's prices span the next day's hours, in a market where some nearly always do."""
         today, recent = float(np.nan_to_num(coverage).max(initial=0)), sorted(self._coverages)
         self._coverages.append(today)
-        return len(recent) >= _FEWEST_DAYS and recent[len(recent) // 4] == 1 and today < _NEARLY_WHOLE
+        return len(recent) >= _FEWEST_DAYS and recent[len(recent) // 10] == 1 and today < _NEARLY_WHOLE
 
     def advance_by_count(self, fresh: Floats, bars: int, length: float = 1.0) -> Bools:
         """As `advance`, for a day of which only each asset's number of bars with a price is known, 0 if not traded.
 
         Bars that are missing here and there do no harm, and cannot be told from a gap. So it takes a larger fall.
         """
-        counts = np.r_[fresh.max(), fresh]
+        counts = np.r_[np.quantile(fresh[fresh > 0], self._standard, method="higher") if fresh.any() else 0, fresh]
         unknown = np.full(len(counts), np.nan)
         return self._judge(np.c_[np.sqrt(counts * bars), counts, unknown], bars, length, np.zeros(len(fresh), bool))
 
@@ -121,9 +126,9 @@ class PartialDays:
         settled = self._marked_days >= (_MARKET_PATIENCE if self._market_days >= _MARKET_PATIENCE else _ASSET_PATIENCE)
         self._recent[settled], self._whole_days[settled], self._marked_days[settled] = np.nan, 0, 0
 
-    def _in_other_hours(self, moves: Floats, span: Floats) -> Bools:
+    def _in_other_hours(self, moves: Floats, span: Floats, widest: int) -> Bools:
         """Assets whose moves crowd into a part of the session day after day, and so have no whole day to go by."""
-        evidence, widest = self._evidence[: len(moves)], int(span.max())
+        evidence = self._evidence[: len(moves)]
         short = (moves > 0) & (span < _SHORT_SPAN * widest)
         evidence[(moves > 0) & ~short] = 0.0
         count, width = moves[short], span[short]

@@ -28,12 +28,11 @@ class Review:
         self._actions = deque(sorted(action for action in actions if action.asset in self._columns))
         named = {action.asset for action in actions}
         self._overnights = Overnights(len(layout.assets), np.array([asset in named for asset in layout.assets]))
-        self._partial = PartialDays(len(layout.assets))
         settings = attrs.get("settings", {})
+        self._partial = PartialDays(len(layout.assets), regular=bool(settings.get("calendar")))
+        self._has_hours = bool(settings.get("calendar") or settings.get("hours"))
         # Without given hours, a day that ends early has a short session, which its prices then fill.
-        self._bars_are_hours = not (
-            settings.get("calendar") or settings.get("hours") or settings.get("sampling") == "refresh-time"
-        )
+        self._bars_are_hours = not self._has_hours and settings.get("sampling") != "refresh-time"
         self.findings = Findings(layout, sorted(named - self._columns.keys()))
 
     def advance(self, record: Record) -> dict[str, NDArray[Any]]:
@@ -80,7 +79,7 @@ class Review:
         if "coverage" not in small:
             return self._partial.advance_by_count(small["traded"] * (bars - small["stale_bars"]), bars, length)
         marks = self._partial.advance(Activity(*(small[name] for name in Activity._fields)), small["variance"], length)
-        return small["traded"] if self._partial.cuts_the_session(small["coverage"]) else marks
+        return small["traded"] if self._has_hours and self._partial.cuts_the_session(small["coverage"]) else marks
 
 
 def _price(log_price: NDArray[Any]) -> NDArray[Any]:

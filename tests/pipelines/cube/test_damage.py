@@ -134,3 +134,12 @@ def test_actions_give_the_holder_his_return_and_end_the_guessing(built, caplog):
         "returns: 1 (S02 /2",
     ):
         assert text in caplog.text
+
+
+@pytest.mark.parametrize("hours", [HOURS, None])
+def test_a_few_assets_that_trade_for_longer_make_no_day_partial(built, hours):
+    prices = clean_prices(8, 12, 5)
+    prices[:, 18:, 1:] = prices[9, 18:] = np.nan
+    marked = built(prices, hours=hours).read_variable("partial")
+    assert not np.delete(marked, 9, axis=0).any()
+    assert hours or not marked[9, 1:].any()
