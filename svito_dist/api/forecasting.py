@@ -3,6 +3,7 @@
 import datetime as dt
 import logging
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -96,14 +97,14 @@ def forecast(
     made_from = {"cube": str(reader.location), "settings": plain(chosen)}
     if out is not None and not overwrite:
         FORECAST_FILES.check_replaceable(Location.of(out), made_from, {**ForecastSettings.defaults(), **spec.defaults})
-    held = _holdings(reader, settings)
+    held = _holdings(reader, settings, request.dates[-1])
 
     found = outlook(request, Trading.of(reader, settings, (settings.exposure,)), held, compute)
     prediction, names = found.prediction, np.array(reader.assets, dtype=object)[request.assets]
     left_out = request.left_out
     weights = np.zeros(len(reader.assets))
     weights[request.assets] = found.weights
-    warnings = [*study.warnings(), *thin_holdings(reader, {len(reader.days): weights}, settings)]
+    warnings = [*request.warnings(), *thin_holdings(reader, {len(reader.days): weights}, settings)]
     if prediction.reason:
         warnings.append(f"The forecast for {request.dates[-1]} is marked '{prediction.status}': {prediction.reason}.")
     if left_out:
@@ -216,15 +217,20 @@ def fit(
     )
 
 
-def _holdings(cube: CubeReader, settings: ForecastSettings) -> dict[str, float] | None:
-    """A name that the cube lacks is refused: a misspelt holding would be sold and bought again."""
+def _holdings(cube: CubeReader, settings: ForecastSettings, day: np.datetime64) -> dict[str, float] | None:
+    """Of several dates, the last up to `day`. An unknown name is refused: misspelt, it would be sold and bought."""
     if settings.holdings is None:
         return None
     known = cube.manifest.layout.assets
-    options = settings.text_options
-    held = read_weights(
-        settings.holdings, known, book_value=settings.book_value, options=options, what="holdings"
-    ).latest
+    table = read_weights(
+        settings.holdings, known, book_value=settings.book_value, options=settings.text_options, what="holdings"
+    )
+    if len(table.dates) > 1:
+        if not (stop := np.count_nonzero(table.dates <= day)):
+            raise DataError(f"{table.source} starts on {table.dates[0]}, after {day}, the day that is forecast.")
+        log.info("Trading from the holdings of %s.", table.dates[stop - 1])
+        table = replace(table, dates=table.dates[:stop], values=table.values[:stop])
+    held = table.latest
     if message := unmatched_message(held, known, "the holdings"):
         share = sum(abs(held[name]) for name in held.keys() - set(known))
         raise DataError(

@@ -108,3 +108,14 @@ def test_unknown_holdings_and_a_budget_without_holdings_are_refused(cube):
         sv.forecast(cube, holdings={"A03": 0.6, "XYZ": 0.4})
     with pytest.raises(sv.SettingsError, match="need `holdings`"):
         sv.forecast(cube, max_turnover=0.1)
+
+
+def test_dated_holdings_are_those_of_the_day_that_is_forecast(cube):
+    held = pd.DataFrame({"A03": [1.0, 0.0], "A04": [0.0, 1.0]}, pd.DatetimeIndex(DATES[[28, 38]]))
+    found = sv.forecast(cube, model="mean", holdings=held, max_turnover=0, end=DATES[30])
+    assert found["weights"].to_series()["A03"] == pytest.approx(1)
+
+
+def test_a_horizon_too_long_to_calibrate_is_said(cube):
+    found = sv.forecast(cube, model="mean", period="close-to-close", horizon=5, calibration_days=4)
+    assert any("not calibrated" in warning for warning in found.attrs["warnings"])

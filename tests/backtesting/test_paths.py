@@ -81,3 +81,12 @@ def test_a_run_that_is_stopped_keeps_its_forecasts(cube, tmp_path, monkeypatch):
     monkeypatch.setattr(Forecaster, "predict", None)
     assert_same(run(cube, tmp_path / "o", **options), expected, 0)
     assert not list((tmp_path / "o").rglob("scratch"))
+
+
+def test_what_a_stopped_run_saved_is_not_used_under_other_limits(cube, tmp_path, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(paths, "walk_forward", lambda *_: 1 / 0)
+        with pytest.raises(ZeroDivisionError):
+            run(cube, tmp_path, trade_rate=0.5, **OPTIONS)
+    weights = run(cube, tmp_path, overwrite=True, trade_rate=0.5, max_weight=0.2, **OPTIONS)["weights"]
+    assert np.abs(weights).max() == pytest.approx(0.2)

@@ -33,6 +33,7 @@ def day_inputs(plan: Plan) -> list[DayInputs]:
     study, cube, trading, axes = plan.study, plan.study.cube, plan.trading, plan.axes
     history = _history(plan, day_tokens(cube))
     scored_on = day_tokens(plan.target) if plan.target else []
+    settings = fingerprint(plan.described_settings)
     result: list[DayInputs] = []
     for row, (day, universe) in enumerate(zip(plan.days, _eligible_labels(plan), strict=True)):
         since = 0 if trading.depends_on_path else row - row % trading.every
@@ -58,9 +59,7 @@ def day_inputs(plan: Plan) -> list[DayInputs]:
                 for spec in study.models
             },
         }
-        result.append(
-            inputs | {"fingerprint": fingerprint(inputs, plan.described_settings["model_settings"], axes.labels)}
-        )
+        result.append(inputs | {"fingerprint": fingerprint(inputs, settings)})
     return result
 
 

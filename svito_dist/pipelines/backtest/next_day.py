@@ -102,6 +102,15 @@ class NextDay:
             token = fingerprint(day_tokens(study.cube), study.models[0].description)
             return executor.map("forecast", _with_forecaster, jobs, token=token)
 
+    def warnings(self) -> list[str]:
+        warnings, earlier = self.study.warnings(), len(self.days) - 1
+        if self.study.close_to_close and 0 < earlier < self.study.horizon:
+            warnings.append(
+                f"The risk is not calibrated: no horizon of {self.study.horizon} days has ended within the {earlier} "
+                "earlier days. Raise --calibration-days, or use a longer cube."
+            )
+        return warnings
+
     def required(self, prediction: Prediction) -> Covariance:
         """The covariance of the last day's prediction."""
         if prediction.covariance is None:

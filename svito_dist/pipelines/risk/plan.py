@@ -56,7 +56,7 @@ def plan_risk(cube: CubeReader, weights: Any, settings: RiskSettings) -> RiskReq
         Holdings.of(t, cube.assets, dates, returns, unforecast, proxy=proxy, leave_out=leave_out) for t in tables
     ]
     book, *others = (replace(holdings, weights=holdings.weights[days.start - first :]) for holdings in followed)
-    warnings = [*next_day.study.warnings(), *(text for table in tables for text in _stale(table, cube))]
+    warnings = [*next_day.warnings(), *(text for table in tables for text in _stale(table, cube))]
     if unused := sorted(proxy.keys() - {"*", *(name for table in tables for name in table.assets)}):
         warnings.append(f"A proxy was given for {quoted(unused[0])}, which is not held.")
     return RiskRequest(next_day, settings, book, next(iter(others), None), returns[days.start - first :], warnings)
