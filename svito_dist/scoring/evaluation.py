@@ -108,10 +108,12 @@ class Evaluation:
 
     @cached_property
     def returns(self) -> xr.Dataset:
-        """The compared portfolios' accounts on all days, since no holder can skip one. 0 until they are bought."""
+        """The compared portfolios' accounts, from the first day on which all are held. No holder can skip a day."""
         names = ["portfolio_return", "cost", "turnover"]
         names += ["equal_weight_return", "equal_weight_cost", "equal_weight_turnover"]
-        return self.forecasts[names].sel(model=self.models).fillna(0.0)
+        accounts = self.forecasts[names].sel(model=self.models)
+        held = np.isfinite(accounts["turnover"].values).all(axis=(0, 2))
+        return accounts.isel(day=slice(int(held.argmax()), None)).fillna(0.0)
 
     @property
     def accuracy(self) -> str:

@@ -140,6 +140,24 @@ def test_before_an_asset_has_a_forecast_its_returns_are_not_held_against_the_mod
     assert "had no forecast" in found.attrs["warnings"][0]
 
 
+@pytest.mark.parametrize("dated", [False, True])
+def test_the_reopening_of_a_holding_without_a_forecast_is_shown_and_does_not_calibrate(tmp_path, dated):
+    traded = np.ones((40, 3), dtype=bool)
+    traded[35, 0] = False
+    days, nights, found = random_days(40, 3, traded=traded), NIGHTS[:40, :3].copy(), []
+    book = {"A00": 0.3, "A01": 0.7}
+    for name, move in (("calm", 0.0), ("wild", 0.15)):
+        nights[36, 0] = move
+        cube = write_cube(tmp_path / name, days, gaps=nights)
+        weights = dict.fromkeys(DATES[34:38], book) if dated else book
+        found.append(sv.risk(cube, weights, end=str(DATES[36]), **QUICK))
+    calm, wild = found
+    assert float(wild["past_return"][-1] - calm["past_return"][-1]) > 0.04
+    assert wild.attrs["track_record"]["bias"] == pytest.approx(calm.attrs["track_record"]["bias"])
+    first, second = (float(each["volatility"] / each["raw_predicted_risk"]) for each in found)
+    assert first == pytest.approx(second)
+
+
 def test_a_dataset_money_and_a_book_that_is_its_benchmark(cube):
     money = pd.Series(BOOK)[::-1] * 2e6
     found = sv.risk(sv.open_cube(cube).isel(day=slice(50)), money, book_value=2e6, benchmark=BOOK, **QUICK)

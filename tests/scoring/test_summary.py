@@ -73,6 +73,14 @@ def test_predicted_risk_is_tested_on_whole_periods_before_costs(horizon):
     assert found == pytest.approx(diebold_mariano(worse, best, horizon).p_value)
 
 
+def test_days_before_the_first_purchase_do_not_make_a_model_look_calm():
+    results = make_results().isel(model=[0, 0]).assign_coords(model=["early", "late"])
+    summary = summarize(fail(results, "late", slice(20)))
+    expected = results["portfolio_return"].values[0, 20:, 2].std(ddof=1) * 252**0.5
+    for model in ("early", "late"):
+        assert value(summary, model, "close_to_close_volatility", 2.0) == pytest.approx(expected)
+
+
 def test_a_crash_on_a_day_without_a_realized_matrix_is_still_a_breach():
     results = close_to_close(make_results(exposures=[2]))
     results["portfolio_return"][:] = np.where(np.arange(60) == 7, -0.1, 0.001)[:, None]

@@ -36,11 +36,14 @@ def measure_risk(request: RiskRequest, compute: Compute) -> xr.Dataset:
     parts = next_day.map(_forecast_days, compute, columns, weights)
     variances, breakdown = np.concatenate([part[0] for part in parts]), parts[-1][1]
     assert breakdown is not None
-    returns = np.full(variances.shape, np.nan)
+    returns, borne = np.full((2, *variances.shape), np.nan)
     if len(request.returns) and (study.cube.has_returns or study.close_to_close):
-        returns[:-1] = [day.net_return for day in account(zip(weights, request.returns[:, columns], strict=False), 0)]
+        moves = request.returns[:, columns]
+        # A forecast is judged on the assets that it covers. The holder also bears the others, as when one reopens.
+        returns[:-1] = np.einsum("dpc,dc->dp", weights[:-1], covered[:-1] * np.nan_to_num(moves))
+        borne[:-1] = [day.net_return for day in account(zip(weights, moves, strict=False), 0)]
         if benchmark:
-            returns[:, ACTIVE] = returns[:, BOOK] - returns[:, BENCHMARK]
+            borne[:, ACTIVE] = borne[:, BOOK] - borne[:, BENCHMARK]
 
     raw, annual = np.sqrt(study.horizon * np.maximum(variances, 0)), np.sqrt(study.days_a_year / study.horizon)
     n_days = min(request.settings.calibration_days, len(raw) - 1) * study.close_to_close
@@ -65,7 +68,7 @@ def measure_risk(request: RiskRequest, compute: Compute) -> xr.Dataset:
         }
     # Each part of the variance, times this, is its part of the calibrated volatility.
     scale = np.divide(volatility, variances[-1], out=np.zeros(len(volatility)), where=variances[-1] > 0)
-    past, records = _past(request, raw[:-1], returns[:-1])
+    past, records = _past(request, raw[:-1], returns[:-1], borne[:-1])
     past["unforecast_weight"] = ("day", _unforecast_weight(request)[:-1])
     warnings = [*request.warnings, *_warnings(request, breakdown, past, figures)]
     for warning in warnings:
@@ -117,13 +120,13 @@ def _calibrated(study: Study, raw: Floats, returns: Floats, *, learn: bool) -> C
     return calibrate(raw, returns if learn else returns * np.nan, study.horizon)
 
 
-def _past(request: RiskRequest, raw: Floats, returns: Floats) -> tuple[xr.Dataset, dict[str, Any]]:
+def _past(request: RiskRequest, raw: Floats, returns: Floats, borne: Floats) -> tuple[xr.Dataset, dict[str, Any]]:
     """Each earlier day's prediction as a backtest from the first of them would have made it, and their record."""
     study = request.next_day.study
     found = _calibrated(study, raw, returns, learn=request.settings.calibration_days > 0)
     annual = np.sqrt(study.days_a_year / study.horizon)
     series = {
-        "return": returns[:, BOOK],
+        "return": borne[:, BOOK],
         "period_return": compound(returns[:, BOOK], study.horizon),
         "volatility": annual * found.volatility[:, BOOK],
         "raw_predicted_risk": annual * raw[:, BOOK],
@@ -132,7 +135,7 @@ def _past(request: RiskRequest, raw: Floats, returns: Floats) -> tuple[xr.Datase
     }
     portfolios = {"track_record": BOOK}
     if request.benchmark:
-        series |= {"active_return": returns[:, ACTIVE], "tracking_error": annual * found.volatility[:, ACTIVE]}
+        series |= {"active_return": borne[:, ACTIVE], "tracking_error": annual * found.volatility[:, ACTIVE]}
         portfolios["active_track_record"] = ACTIVE
     records = {}
     for name, k in portfolios.items():
