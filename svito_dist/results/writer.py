@@ -183,8 +183,8 @@ class ResultsWriter:
             variable = store.kind.variables[name]
             values = np.reshape(by_day, layout.shape(("day", *variable.day_dims)))
             whole[name] = np.moveaxis(values, 0, variable.dims.index("day"))
-        for folder in (PARCELS, SCRATCH):
-            (store.location / folder).remove()
+        (store.location / PARCELS).remove()
+        (store.location / SCRATCH).discard()
         store.finish(Manifest(layout, {"fingerprints": fingerprints}), ["weights"], whole, attrs)
 
     def _read(self, record: Record) -> DayResults:

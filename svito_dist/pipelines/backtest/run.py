@@ -98,7 +98,7 @@ def _run_paths(executor: Executor, context: BacktestContext, planner: _Blocks, t
         paths = [Job((context, wave, model, exposure), len(rows)) for model, exposure in due]
         executor.map("paths", follow_path, paths, unit="portfolio days", token=name)
         executor.map("backtest", score_paths, _jobs(context, wave), token=name)
-        context.writer.scratch.remove()
+        context.writer.scratch.discard()
 
 
 def _jobs(context: BacktestContext, blocks: Sequence[DayBlock]) -> list[Job]:
