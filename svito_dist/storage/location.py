@@ -229,7 +229,7 @@ class Location:
     def _explaining(self, verb: str) -> Iterator[None]:
         try:
             yield
-        except (OSError, *s3_errors()) as error:
+        except _failures() as error:
             if verb == "read" and isinstance(error, FileNotFoundError):
                 raise
             if getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
@@ -253,3 +253,7 @@ def s3_errors() -> tuple[type[Exception], ...]:
     """What s3fs lets through untranslated: no credentials, no connection, a bad bucket name."""
     errors = sys.modules.get("botocore.exceptions")  # It is optional, and can raise nothing before it is loaded.
     return (errors.BotoCoreError, errors.ClientError) if errors else ()
+
+
+def _failures() -> tuple[type[Exception], ...]:
+    return (OSError, *s3_errors())
