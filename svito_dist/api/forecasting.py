@@ -110,7 +110,7 @@ def forecast(
     if left_out:
         warnings.append(f"{len(left_out)} of {len(reader.assets)} assets are left out of the forecast.")
     if found.limits_first:
-        warnings.append("A limit, or an asset that may not be held, forces more trading than was asked for.")
+        warnings.append("A limit, cash to invest or an asset that must be sold forces more trading than was asked for.")
     for warning in warnings:
         log.warning("%s", warning)
     attrs = {

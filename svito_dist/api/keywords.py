@@ -24,8 +24,10 @@ def keywords(*kinds: type[Settings]) -> Callable[[Callable[_Arguments, _Result]]
 
         @functools.wraps(function)
         def checked(*args: Any, **given: Any) -> _Result:
-            given = {key.replace("-", "_"): value for key, value in given.items()}
+            given = {key.replace("-", "_"): _without_xarray(key, value) for key, value in given.items()}
             if unknown := [key for key in given if key not in known]:
+                if unknown[0] == "sectors" and "cube" in known:
+                    raise SettingsError("Sectors belong to the cube. Give `sectors` to build_cube or import_matrices.")
                 raise SettingsError(unknown_name("setting", unknown[0], known))
             given = unset | given
             return function(*args, **given)
@@ -36,3 +38,12 @@ def keywords(*kinds: type[Settings]) -> Callable[[Callable[_Arguments, _Result]]
         return checked
 
     return decorate
+
+
+def _without_xarray(key: str, value: Any) -> Any:
+    """A setting that was cut from a Dataset, such as `cube.asset[:5]`, as a scalar, a list, a Series or a DataFrame."""
+    if key in ("cube", "matrices", "prices") or type(value).__name__ != "DataArray" or value.ndim > 2:
+        return value
+    if value.ndim == 0:
+        return value.values[()]
+    return list(value.values) if value.dims == (value.name,) else value.to_pandas()

@@ -22,17 +22,21 @@ class Accounts:
     variables: dict[str, np.ndarray]  # each with the days first
     guesses: list[dict[str, Any]]
     negative_variances: int
+    failures: dict[str, list[str]]  # by model: the reason of each day without a forecast
 
 
 def settle(context: BacktestContext, cost: float) -> Accounts:
     """A task: turnover, cost and net return of every portfolio and of equal weights, and calibrated risk."""
     study, cube, writer = context.study, context.study.cube, context.writer
     days, guessed = range(context.origin, len(cube.days)), []
+    failures: dict[str, list[str]] = defaultdict(list)
     gathered: dict[str, list[np.ndarray]] = defaultdict(list)
 
     def held() -> Iterator[tuple[Floats, Floats, Bools]]:
         for row, day in enumerate(days):
             results = writer.required_day(row)
+            for model in np.flatnonzero(results["status"] == "failed").tolist():
+                failures[study.models[model].label].append(str(results["reason"][model]))
             weights, moves = results["weights"], guesses(cube, day)
             results["guessed_weight"] = np.abs(weights[..., sorted({move.asset for move in moves})]).sum(axis=-1)
             was_scored = results["scored_size"] > 0 and day + study.horizon <= len(cube.days)
@@ -62,7 +66,7 @@ def settle(context: BacktestContext, cost: float) -> Accounts:
         variables["limits_first"] = np.array(gathered["limits_first"])
     if study.close_to_close:
         variables |= calibrated_risk(study, raw, variables["portfolio_return"] + variables["cost"])
-    return Accounts(variables, guessed, int(np.sum(gathered["negative"])))
+    return Accounts(variables, guessed, int(np.sum(gathered["negative"])), dict(failures))
 
 
 def calibrated_risk(study: Study, raw: Floats, returns: Floats) -> dict[str, Floats]:

@@ -128,6 +128,14 @@ class Book:
 
 def _limits(cube: CubeReader, settings: CommonSettings) -> Limits:
     cap = settings.max_weight or np.inf
+    if 2 <= cap < np.inf:
+        log.warning(
+            "max_weight = %g allows %s of the portfolio in one asset. For %g%%, give %g.",
+            cap,
+            f"{cap:.0%}",
+            cap,
+            cap / 100,
+        )
     if settings.sector_limit is None:
         return Limits(cap)
     sectors = cube.sectors or ()

@@ -1,5 +1,6 @@
 """A user's own model: from Python or from a file, on its way to workers that have never seen it."""
 
+import functools
 import hashlib
 import importlib
 import inspect
@@ -12,6 +13,7 @@ from typing import Any
 
 import cloudpickle
 import numpy as np
+from scipy import sparse
 
 from svito_dist.covariance.forecast import Forecast
 from svito_dist.errors import NumericalError, SettingsError
@@ -37,6 +39,8 @@ class CustomModel(Model):
             raise
         except Exception as error:
             raise NumericalError(f"the model raised {type(error).__name__}: {error}") from error
+        if answer is None:
+            raise NumericalError("the model returned None, and not a matrix")
         try:
             shape = (answer.n_assets,) * 2 if isinstance(answer, Forecast) else np.shape(answer)
             if len(shape) == 2 and shape[0] == shape[1]:
@@ -70,7 +74,7 @@ def load(reference: str) -> Any:
 
 def ship(forecaster: Any) -> None:
     """Have a model that is not installed sent with its code, since workers cannot import it."""
-    module = sys.modules.get(getattr(forecaster, "__module__", ""))
+    module = sys.modules.get(getattr(_unwrapped(forecaster), "__module__", ""))
     file = getattr(module, "__file__", None)
     if module and file and module.__name__ != "__main__" and "site-packages" not in Path(file).parts:
         cloudpickle.register_pickle_by_value(module)
@@ -79,7 +83,7 @@ def ship(forecaster: Any) -> None:
 def code_digest(forecaster: Any) -> str:
     """Changes when the forecaster's code does, or a value or helper of its own module that the code uses."""
     digest = hashlib.blake2b(digest_size=12)
-    home = getattr(forecaster, "__module__", None)
+    home = getattr(_unwrapped(forecaster), "__module__", None)
     seen: set[int] = set()
     kept = []  # Keeps every visited object alive, so that no id is used twice.
 
@@ -98,6 +102,10 @@ def code_digest(forecaster: Any) -> str:
     return digest.hexdigest()
 
 
+def _unwrapped(forecaster: Any) -> Any:
+    return _unwrapped(forecaster.func) if isinstance(forecaster, functools.partial) else forecaster
+
+
 def _parts(item: Any, home: str | None) -> list[Any]:
     """What an object consists of: bytes to hash, and other objects to look into."""
     if isinstance(item, np.ndarray):
@@ -112,6 +120,8 @@ def _parts(item: Any, home: str | None) -> list[Any]:
         return [item.co_code, item.co_names, item.co_consts]
     if inspect.ismethod(item):
         return [item.__func__, item.__self__]
+    if isinstance(item, functools.partial):
+        return [item.func, item.args, item.keywords]
     if isinstance(item, property):
         return [item.fget]
     if inspect.isfunction(item) and item.__module__ == home:
@@ -123,7 +133,11 @@ def _parts(item: Any, home: str | None) -> list[Any]:
         return [own, vars(item).get("__call__"), item.__bases__]
     if type(item).__module__ == home:
         return [type(item), getattr(item, "__dict__", None)]
-    return [re.sub(r" at 0x[0-9a-f]+", "", getattr(item, "__name__", None) or repr(item)).encode()]
+    if sparse.issparse(item):
+        return [item.shape, *sparse.find(item)]
+    text = re.sub(r" at 0x[0-9a-f]+", "", getattr(item, "__name__", None) or repr(item))
+    is_cut_table = hasattr(item, "to_numpy") and not inspect.isclass(item) and re.search(r"\.\.\.|…", text)
+    return [text.encode(), item.to_numpy()] if is_cut_table else [text.encode()]
 
 
 def _names(code: Any) -> set[str]:

@@ -85,7 +85,9 @@ class ModelSettings(Settings):
 class CommonSettings(ModelSettings):
     """What also decides a day's portfolio."""
 
-    max_weight: float | None = setting(None, "A cap on each asset's absolute weight.", "W", PORTFOLIOS, gt=0)
+    max_weight: float | None = setting(
+        None, "A cap on each asset's absolute weight: 0.05 is 5%.", "W", PORTFOLIOS, gt=0
+    )
     sector_limit: Share | dict[str, Share] | None = setting(
         None, "A cap on the absolute net weight of every sector, or of those named.", "W|NAME=W,...", PORTFOLIOS
     )
@@ -110,6 +112,8 @@ class CommonSettings(ModelSettings):
     @field_validator("sector_limit", mode="before")
     @classmethod
     def _limits_by_name(cls, value: Any) -> Any:
+        if hasattr(value, "to_dict"):
+            return value.to_dict()
         if isinstance(value, str) and "=" in value:
             return {name.strip(): limit for name, _, limit in (part.rpartition("=") for part in listed(value))}
         return value
@@ -182,8 +186,8 @@ class ForecastSettings(CommonSettings):
     def _one_way_to_trade(self) -> Self:
         if len(self.trade_rate) + len(self.max_turnover) > 1:
             raise ValueError("A forecast takes one trade_rate or one max_turnover. Compare several in a backtest.")
-        if (self.trade_rate or self.max_turnover) and self.holdings is None:
-            raise ValueError("trade_rate and max_turnover need `holdings`, the weights that the trades start from.")
+        if (self.trade_rate or self.max_turnover or self.book_value) and self.holdings is None:
+            raise ValueError("trade_rate, max_turnover and book_value need `holdings`, from which the trades start.")
         return self
 
     @field_validator("exposure")
@@ -195,6 +199,6 @@ class ForecastSettings(CommonSettings):
 def _origin(origin: Any) -> int | dt.date:
     text = str(origin)
     try:
-        return int(text) if text.lstrip("-").isdecimal() else as_date(origin)
+        return int(text) if text.lstrip("-").isdecimal() and len(text) != 8 else as_date(origin)
     except ValueError:
         raise ValueError(f"The origin {quoted(text)} is neither a count of days nor a date like 2025-11-06.") from None

@@ -181,8 +181,8 @@ class ResultsWriter:
         days_first: dict[str, Any] = {**slices, **extra}
         for name, by_day in days_first.items():
             variable = store.kind.variables[name]
-            values = np.reshape(by_day, layout.shape(("day", *variable.day_dims)))
-            whole[name] = np.moveaxis(values, 0, variable.dims.index("day"))
+            stacked = np.reshape(by_day, layout.shape(("day", *variable.day_dims)))
+            whole[name] = np.moveaxis(stacked, 0, variable.dims.index("day"))
         (store.location / PARCELS).remove()
         (store.location / SCRATCH).discard()
         store.finish(Manifest(layout, {"fingerprints": fingerprints}), ["weights"], whole, attrs)

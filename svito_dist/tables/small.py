@@ -129,7 +129,7 @@ def open_table(
         yield FrameReader(source, vocabulary, f"The {what}")
         return
     if not isinstance(source, str | os.PathLike):
-        raise DataError(f"The {what} must be a file's path or a DataFrame, and not a {type(source).__name__}.")
+        raise DataError(f"The {what} must be a path, frame, Series or dict, and not a {type(source).__name__}.")
     path = absolute(source)
     with open_bytes(path) as (stream, is_parquet):
         yield (

@@ -89,3 +89,14 @@ def test_membership_may_be_a_python_object(folder, tmp_path):
     members = pd.DataFrame({"asset": NAMES, "from": [DATES[0]] * 3 + [DATES[28]], "to": None})
     results = sv.backtest(folder / "whole", tmp_path, models="mean", origins=27, membership=members)
     assert results["universe_size"].values.tolist() == [3, 4, 4]
+
+
+def test_settings_may_be_cut_from_the_dataset_and_a_failing_model_is_named(folder, tmp_path, caplog):
+    def broken(history):
+        return history.covariance
+
+    cube = sv.open_cube(folder / "whole")
+    options = {"origins": cube.day[27], "assets": cube.asset[:4], "membership": cube.traded, "models": ["mean", broken]}
+    results = sv.backtest(cube, tmp_path, **options)
+    assert (results["asset"].values.tolist(), results.sizes["day"]) == (NAMES, 2)
+    assert "broken failed on 2 of 2 days, last because the model raised AttributeError" in caplog.text

@@ -1,9 +1,13 @@
 """Grids of models, and users' own."""
 
+from functools import partial
+
 import numpy as np
+import pandas as pd
 import pytest
 
 import svito_dist as sv
+from svito_dist.backtesting.custom_models import code_digest
 from svito_dist.backtesting.model_specs import model_specs
 from svito_dist.config.backtest import BacktestSettings
 from tests.backtesting.cubes import run, write_cube
@@ -92,3 +96,19 @@ def test_a_models_error_fails_its_day_alone(cube, tmp_path):
     assert "shape (7, 7) for 8 assets" in results["reason"].values[0, 2]
     assert np.isnan(results["weights"][0, 1]).all()
     np.testing.assert_allclose(results["weights"][0, 3], 1 / 8)
+
+
+def test_a_models_digest_covers_a_partials_function_and_all_of_a_long_table():
+    table = pd.DataFrame(np.ones((70, 12)))
+
+    def model(history, share):
+        return share * history.mean() + table.to_numpy().mean()
+
+    def other(history, share):
+        return share * history.mean() - table.to_numpy().mean()
+
+    other.__qualname__ = model.__qualname__
+    digests = [code_digest(partial(function, share=share)) for function, share in ((model, 1), (model, 2), (other, 1))]
+    assert code_digest(partial(model, share=1)) == digests[0]
+    table.iloc[30, 0] = 2
+    assert len({*digests, code_digest(partial(model, share=1))}) == 4

@@ -47,6 +47,8 @@ def attributes(plan: Plan, writer: ResultsWriter, accounts: Accounts) -> dict[st
     warnings = [*study.warnings(), *_warnings(accounts), *thin_holdings(cube, held, plan.settings)]
     for warning in warnings:
         log.warning("%s", warning)
+    for model, reasons in accounts.failures.items():  # The report has a table of these.
+        log.warning("%s failed on %d of %d days, last because %s.", model, len(reasons), len(plan.days), reasons[-1])
     last = writer.required_day(len(plan.days) - 1)
     return {
         "settings": settings,

@@ -152,6 +152,10 @@ class StoredResults:
             conflicts += [
                 f"it holds the {kind} {label!r}, which would be lost" for label in stored if label not in wanted
             ]
+        for spec in plan.study.models:
+            stored_code = made_from["model_settings"].get(spec.label, spec.description).get("code")
+            if stored_code != spec.description.get("code"):
+                conflicts.append(f"the model {spec.label!r} was edited, or a value that it uses")
         moved = self._changes(made_from, ignored=(made_from.keys() | self._identity.keys()) - {*_DAYS})
         if moved and len(lost := np.setdiff1d(layout.dates, plan.dates)):
             conflicts += [*moved, f"{len(lost)} stored days from {lost[0]} would be lost"]
