@@ -104,7 +104,7 @@ def forecast(
     left_out = request.left_out
     weights = np.zeros(len(reader.assets))
     weights[request.assets] = found.weights
-    warnings = [*request.warnings(), *thin_holdings(reader, {len(reader.days): weights}, settings)]
+    warnings = [*request.warnings(), *thin_holdings(reader, {len(reader.days): weights}, study.in_its_year(settings))]
     if prediction.reason:
         warnings.append(f"The forecast for {request.dates[-1]} is marked '{prediction.status}': {prediction.reason}.")
     if left_out:

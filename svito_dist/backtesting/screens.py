@@ -49,7 +49,7 @@ class Screens:
             cube.require(VARIABLES[name], flag(name))
         if "min_volatility" in self.bounds and not cube.has_returns:
             raise DataError(f"--min-volatility needs open-to-close returns, and {cube.location} has none.")
-        self._trailing = _trailing(cube, sorted({VARIABLES[name] for name in self.bounds}), 0)
+        self._trailing = _trailing(cube, sorted({VARIABLES[name] for name in self.bounds}), settings)
         self._waits = {name: np.zeros(len(cube.assets), dtype=np.int64) for name in self.bounds if name != "top"}
         self._top = np.zeros(len(cube.assets), dtype=bool)
 
@@ -100,7 +100,7 @@ def thin_holdings(cube: CubeReader, held: Mapping[int, Floats], settings: ModelS
 def _thin_bounds(cube: CubeReader, day: int, settings: ModelSettings) -> dict[str, tuple[Floats, float]]:
     """For each screen that is not set and that could be: its figure before `day`, and where an asset counts as thin."""
     names = ["open_to_close", *filter(cube.has, ("traded_value", "stale"))]
-    *_, figures = _trailing(cube, names, max(0, day - _TRAILING_DAYS), day)
+    *_, figures = _trailing(cube, names, settings, max(0, day - _TRAILING_DAYS), day)
     bounds = {}
     if (moving := figures["open_to_close"] > 0).any():
         usual = float(np.median(figures["open_to_close"][moving]))
@@ -126,7 +126,7 @@ def _top(values: Floats, candidates: Ints, before: Bools, count: int) -> Bools:
 
 
 def _trailing(
-    cube: CubeReader, names: Sequence[str], start: int, stop: int | None = None
+    cube: CubeReader, names: Sequence[str], settings: ModelSettings, start: int = 0, stop: int | None = None
 ) -> Iterator[dict[str, Floats]]:
     """After each day: the last close, and the last month's volatility and medians. NaN before an asset's first trade.
 
@@ -152,5 +152,5 @@ def _trailing(
             squares[:, day % _TRAILING_DAYS] = np.where(arrays["traded"], arrays["open_to_close"] ** 2, np.nan)
             counts = np.isfinite(squares).sum(axis=1)
             mean = np.nansum(squares, axis=1) / np.where(counts > 0, counts, np.nan)
-            figures["open_to_close"] = np.sqrt(DAYS_A_YEAR * mean)
+            figures["open_to_close"] = np.sqrt((settings.days_a_year or DAYS_A_YEAR) * mean)
         yield figures

@@ -78,7 +78,11 @@ class Study:
     def universe(self, days: range, dates: Dates, settings: ModelSettings) -> NDArray[np.int8]:
         """(days, assets) standings for all models, so by the shortest window."""
         shortest = min(filter(None, (spec.window for spec in self.models)), default=None)
-        return universe(self.cube, days, dates, shortest, settings)
+        return universe(self.cube, days, dates, shortest, self.in_its_year(settings))
+
+    def in_its_year(self, settings: ModelSettings) -> ModelSettings:
+        """The settings with `days_a_year` filled in, for the screens."""
+        return settings.model_copy(update={"days_a_year": self.days_a_year})
 
 
 def _trades_on_weekends(days: Dates) -> bool:

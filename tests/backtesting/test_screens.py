@@ -106,6 +106,8 @@ def test_a_fund_like_cash_is_named_although_it_trades_and_can_be_screened_out(cu
     assert "--min-volatility 0.003" in warning
     table = codes(CubeReader.open(cube), min_volatility=0.003)
     assert table.loc[50].tolist() == [0, Standing.VOLATILITY_TOO_LOW, 0, 0, 0, 0, 0]
+    with pytest.raises(DataError, match="passes --min-volatility"):
+        sv.forecast(cube, model="mean", min_volatility=0.003, days_a_year=1)
 
 
 def test_a_screen_that_nothing_passes_or_that_the_cube_cannot_serve_is_an_error(cube, tmp_path):

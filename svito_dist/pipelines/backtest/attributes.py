@@ -44,7 +44,7 @@ def attributes(plan: Plan, writer: ResultsWriter, accounts: Accounts) -> dict[st
     applied = settings | {"origins": list(plan.origins), "days_a_year": study.days_a_year}
     rows = range(len(plan.days))[:: -math.ceil(len(plan.days) / _SAMPLED_DAYS)]
     held = {plan.days[row]: writer.required_day(row)["weights"] for row in reversed(rows)}
-    warnings = [*study.warnings(), *_warnings(accounts), *thin_holdings(cube, held, plan.settings)]
+    warnings = [*study.warnings(), *_warnings(accounts), *thin_holdings(cube, held, study.in_its_year(plan.settings))]
     for warning in warnings:
         log.warning("%s", warning)
     for model, reasons in accounts.failures.items():  # The report has a table of these.
