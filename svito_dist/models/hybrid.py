@@ -15,7 +15,7 @@ from svito_dist.history.history import History
 from svito_dist.history.moments import MONTH
 from svito_dist.models.model import Model
 
-_DAILY_DAYS = 504
+_DAILY_DAYS, _YEAR = 504, 252
 # Neither part ever has all of the weight: their errors differ, so even the worse one helps.
 _SHARES = np.linspace(0.1, 0.9, 5)
 _PRIOR_SHARE, _PRIOR_SPREAD = 0.5, 0.3
@@ -36,7 +36,7 @@ class Hybrid(Model):
     """
 
     summary = "Intraday factors and daily returns, mixed by how each has done so far."
-    revision = 1
+    revision = 2
     needs_returns = True
     dense_matrices = 0
     root_days = INTRADAY_DAYS
@@ -59,7 +59,8 @@ class Hybrid(Model):
         mix = intraday.forecast.mixed(daily.forecast, share)
         loadings, variances = _principal_factors(mix.loadings)
         fit = HybridFit(share, intraday.forecast, daily.forecast)
-        return Forecast(loadings, np.diag(variances), mix.specific, factors=len(variances), fit=fit)
+        specific = np.maximum(mix.specific, _unlisted_share(returns) * np.median(mix.specific))
+        return Forecast(loadings, np.diag(variances), specific, factors=len(variances), fit=fit)
 
 
 def _parts(history: History) -> tuple[Floats, Part, Part]:
@@ -81,6 +82,16 @@ def choose_share(intraday: Part, daily: Part, returns: Floats) -> float:
     deviance = weights.sum() * np.log(weights @ outcomes**2) + ((_SHARES - _PRIOR_SHARE) / _PRIOR_SPREAD) ** 2
     posterior = np.exp((deviance.min() - deviance) / 2)
     return float(posterior @ _SHARES / posterior.sum())
+
+
+def _unlisted_share(returns: Floats) -> Floats:
+    """(assets,): the share of the last year before an asset's first return. Those days count as a typical asset's.
+
+    A young asset that has been quiet, such as a pegged coin, has not had the time to show its risk.
+    """
+    known = np.isfinite(returns)
+    listed = np.logical_or.accumulate(known)[np.any(known, axis=1)][-_YEAR:]
+    return np.asarray(1 - listed.mean(axis=0)) if len(listed) else np.zeros(returns.shape[1])
 
 
 def _principal_factors(loadings: Floats) -> tuple[Floats, Floats]:
