@@ -39,14 +39,15 @@ def model_day(cube: CubeReader, day: int) -> CubeDay:
     return CubeDay(root, arrays["sign"], traded, inside, int(cube.bars[day]), overnight=overnight, close_to_close=whole)
 
 
-def observed(cube: CubeReader, stop: int) -> Bools:
-    """(days before `stop`, assets): the `traded` of each `model_day`."""
+def observed(cube: CubeReader, stop: int) -> tuple[Bools, Bools]:
+    """(days before `stop`, assets) each: the `traded` of each `model_day`, and who was `stuck`."""
     arrays = cube.read_variables(["traded", "partial"] if cube.has("partial") else ["traded"], 0, stop)
-    traded = arrays["traded"] & ~arrays["partial"] if "partial" in arrays else arrays["traded"]
+    traded, partial = arrays["traded"], arrays.get("partial", np.zeros_like(arrays["traded"]))
     for day, row in enumerate(cube.rows[:stop].tolist()):
         if marks := cube.inferred_marks.get(row):
-            traded[day] &= ~_mask(cube, marks.partial)
-    return traded
+            partial[day] |= _mask(cube, marks.partial)
+    whole_days = np.array([not mostly_partial(*day) for day in zip(partial, traded, strict=True)], dtype=bool)
+    return traded & ~partial, partial & whole_days[:, None]
 
 
 def holding_returns(cube: CubeReader, day: int) -> Floats:

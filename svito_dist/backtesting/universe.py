@@ -14,7 +14,7 @@ from svito_dist.cube.reader import CubeReader
 from svito_dist.errors import DataError
 from svito_dist.prices.membership import read_membership
 
-_USUAL_DAYS = 5
+_USUAL_DAYS = _STUCK_DAYS = 5
 # A run of days is cut where its assets outnumber any one day's by this much, or by the second if it is still short:
 # each run must read and sum a window of its own.
 _MOST_DRIFT, _MOST_EARLY_DRIFT = 1.4, 2.0
@@ -63,8 +63,8 @@ def universe(
     if settings.membership is not None:
         every_date = np.concatenate([cube.days[first : days.start], dates])
         members = read_membership(settings.membership, settings.text_options).mask(every_date, cube.assets)
-    traded = observed(cube, days.stop - 1)
-    result = standings(traded, range(first, days.stop), shortest_window, settings.min_history, members)
+    traded, stuck = observed(cube, days.stop - 1)
+    result = standings(traded, range(first, days.stop), shortest_window, settings.min_history, members, stuck)
     for row in result[first == 0 :] if screens.bounds else ():
         for name, left_out in screens.next_day(row == Standing.ELIGIBLE).items():
             row[left_out] = _SCREENED[name]
@@ -98,12 +98,19 @@ def widest_run(eligible: Bools) -> int:
     return max(int(eligible[run.start : run.stop].any(axis=0).sum()) for run in steady_runs(eligible))
 
 
-def standings(traded: Bools, days: range, window: int | None, min_history: int, members: Bools) -> NDArray[np.int8]:
+def standings(
+    traded: Bools, days: range, window: int | None, min_history: int, members: Bools, stuck: Bools | None = None
+) -> NDArray[np.int8]:
     """(len(days), assets): each asset's Standing. `traded` starts at day 0, and `members` has a row for each of `days`.
 
     An asset must have traded on the last whole day. It needs `min_history` days in the window, or as
-    many as the best-covered asset has while that is fewer.
+    many as the best-covered asset has while that is fewer. One that is `stuck` stays for some days, since to sell it
+    and buy it back would cost much, and a locked asset cannot be sold anyway.
     """
+    present = traded.copy()
+    if stuck is not None:
+        for days_ago in range(1, _STUCK_DAYS + 1):
+            present[days_ago:] |= stuck[days_ago:] & traded[:-days_ago]
     result = np.full((len(days), traded.shape[1]), Standing.NOT_TRADING, dtype=np.int8)
     counts = np.zeros(traded.shape[1], dtype=np.int64)
     start = stop = 0
@@ -111,7 +118,7 @@ def standings(traded: Bools, days: range, window: int | None, min_history: int, 
         first = max(0, day - (window or day))
         counts += traded[stop:day].sum(axis=0) - traded[start:first].sum(axis=0)
         start, stop = first, day
-        trading = _last_whole_day(traded[start:stop], member)
+        trading = _last_whole_day(present[start:stop], member)
         if trading is not None:
             row[trading] = Standing.ELIGIBLE
             row[trading & (counts < min(min_history, counts[trading].max()))] = Standing.TOO_LITTLE_HISTORY

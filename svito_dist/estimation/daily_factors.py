@@ -28,7 +28,7 @@ def daily_part(returns: Floats, n_directions: int) -> tuple[Part, Floats]:
     known = np.isfinite(returns)
     weights = np.sum([share * decaying(n_days, half_life) for half_life, share in _MEMORIES], axis=0)
     rows, squares = filled(returns) * np.sqrt(weights)[:, None], np.where(known, returns, 0) ** 2
-    open_days, moved = known.any(axis=1), squares > 0
+    open_days, moved = known.sum(axis=1) > 0, squares > 0
     n_factors = min(_FACTORS, n_assets - 1, n_days // 4)
 
     def fit(days: Bools, n_vectors: int) -> tuple[FactorModel, Floats]:

@@ -38,7 +38,7 @@ def fit_dcc(shocks: Floats, known: np.ndarray, target: Floats) -> Dcc:
     if not counted.any():
         return Dcc(0.0, 0.0)
     pairs = _Pairs(shocks**2, shocks[:, :-1] * shocks[:, 1:], target.diagonal(1), counted / counted.sum())
-    grid = {}
+    grid: dict[tuple[float, float], float] = {}
     for decay in _START_DECAYS:
         excess = pairs.excess(decay)
         grid |= {(share, decay): pairs.fit(share, *excess)[0] for share in _START_SHARES}

@@ -177,7 +177,7 @@ class _Factors:
     def squared_returns(self, returns: Floats) -> Floats:
         """NaN where the return is unknown."""
         known = np.isfinite(returns)
-        common = np.where(known.any(axis=1)[:, None], filled(returns) @ self.portfolios, np.nan)
+        common = np.where(known.any(axis=1, keepdims=True), filled(returns) @ self.portfolios, np.nan)
         return self._joined(common**2, (returns - common @ self.loadings.T) ** 2, known)
 
     def _joined(self, common: Floats, own: Floats, counted: Bools) -> Floats:

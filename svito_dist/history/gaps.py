@@ -86,6 +86,17 @@ class Gaps:
         result[self.assets] = self._filled(observed).mean(axis=0) * self._noise
         return result
 
+    def complete_root(self, day: int, root: Floats, sign: Floats) -> tuple[Floats, Floats]:
+        """A root of a completed day: the factors' rows carry the missing assets, and each gets a row for its noise."""
+        missing = np.flatnonzero(self._missing[day])
+        assets, loadings = self.assets[missing], self._loadings[missing]
+        explained = root @ self._portfolios @ self._mixing[day] @ loadings.T
+        variances = np.einsum("if,fg,ig->i", loadings, self._factor[day], loadings) + self._noise[missing]
+        result = np.vstack([root, np.zeros((len(assets), root.shape[1]))])
+        rest = np.maximum(variances - sign @ explained**2, self._noise[missing])
+        result[:, assets] = np.vstack([explained, np.diag(np.sqrt(rest))])
+        return result, np.append(sign, np.ones(len(assets)))
+
     def border(self, weights: Floats, scales: Floats | None = None) -> Border:
         """What completes sum_k weights_k S_k G_k S_k, where S_k = diag(scales[k])."""
         days = np.flatnonzero(self._missing.any(axis=1) & (weights != 0))

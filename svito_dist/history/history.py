@@ -174,12 +174,14 @@ class History:
     def root(self, day: int = -1) -> tuple[Floats, Floats]:
         """(rank, assets) and (rank,): a day as observed is `root.T @ diag(sign) @ root`. -1 is yesterday.
 
-        Yesterday is the last day on which every asset of the history traded.
+        Yesterday is the last day on which most assets traded, and has those that did not filled in.
         """
-        if day == -1:
-            counts = self.traded.sum(axis=1)
-            day = int(np.flatnonzero(counts == counts.max())[-1])
-        return self.observed.root(range(self.n_days)[day])
+        if day != -1:
+            return self.observed.root(range(self.n_days)[day])
+        counts = self.traded.sum(axis=1)
+        day = int(np.flatnonzero(counts > counts.max() // 2)[-1])
+        root, sign = self.observed.root(day)
+        return self._gaps.complete_root(day, root, sign) if counts[day] < self.n_assets and self._gaps else (root, sign)
 
     def spectra(self) -> list[tuple[Floats, int]]:
         """For each day, the positive eigenvalues over all assets that traded on it, and their number."""

@@ -51,3 +51,10 @@ def test_cutting_the_days_into_runs_changes_no_result(tmp_path, monkeypatch, in_
     monkeypatch.setattr(universe, "_MOST_EARLY_DRIFT", 1.2)
     assert len(steady_runs(whole["universe"].values == 0)) > 3
     assert_same(run(cube, tmp_path / "cut", **settings), whole)
+
+
+def test_a_stuck_asset_stays_for_five_days():
+    stuck = np.zeros((20, 3), dtype=bool)
+    stuck[8:16, 0] = stuck[10, 1] = True
+    result = standings(~stuck, range(8, 19), None, 1, np.ones((11, 3), dtype=bool), stuck)
+    assert np.argwhere(result).tolist() == [[day - 8, 0] for day in (14, 15, 16)]

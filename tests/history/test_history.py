@@ -143,3 +143,16 @@ def test_a_model_that_needs_returns_is_told_when_there_are_none():
     days = [replace(day, open_to_close=day.open_to_close * np.nan) for day in random_days(5)]
     with pytest.raises(DataError, match="--returns"):
         _ = history_of(days).returns
+
+
+def test_yesterdays_root_has_a_missing_asset_filled_in():
+    traded = np.ones((30, 12), dtype=bool)
+    traded[-1, [2, 7]] = traded[-4:-1, 3] = False
+    buffer, window = rolling(random_days(30, 12, traded=traded))
+    for _ in range(30):
+        buffer.advance()
+    history = window.history(np.arange(12))
+    root, sign = history.root()
+    matrix, filled = (root.T * sign) @ root, history.mean(1)
+    assert_close(matrix.diagonal(), filled.diagonal())
+    assert_close(matrix[traded[-1]], filled[traded[-1]])

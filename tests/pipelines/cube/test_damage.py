@@ -36,7 +36,7 @@ def test_partly_seen_days_are_marked_and_named_and_no_others(built, caplog, seed
     expected = np.zeros((14, 16), bool)
     expected[11:, : len(PARTIAL)] = expected[2:, PARTIAL.index(damage.other_hours)] = True
     np.testing.assert_array_equal(cube.read_variable("partial")[2:], expected[2:])
-    np.testing.assert_array_equal(market.observed(cube, 14)[2:], ~expected[2:])
+    np.testing.assert_array_equal(market.observed(cube, 14)[0][2:], ~expected[2:])
     np.testing.assert_allclose(cube.read_variable("coverage")[-1, :4], [4 / BARS, 5 / BARS, 1, 1])
     assert "S06 on" in caplog.text
     assert not market.is_partial(cube)
