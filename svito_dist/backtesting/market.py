@@ -11,6 +11,7 @@ from svito_dist.cube.day import CubeDay
 from svito_dist.cube.findings import mostly_partial
 from svito_dist.cube.reader import CubeReader
 from svito_dist.cube.schema import DAY_VARIABLES
+from svito_dist.history.day import Day
 
 _NIGHT = ("overnight", "suspected_split", "close_to_close")
 
@@ -24,7 +25,7 @@ class Guess(NamedTuple):
 
 
 def model_day(cube: CubeReader, day: int) -> CubeDay:
-    """What models learn from, and what forecasts are scored on.
+    """What models learn from.
 
     A suspected split counts as a night without a move. An asset that was only partly seen has not traded, and keeps
     only its return from close to close.
@@ -37,6 +38,21 @@ def model_day(cube: CubeReader, day: int) -> CubeDay:
         whole = np.where(partial, inside + arrays["overnight"], np.nan)
         inside[partial] = arrays["overnight"][partial] = np.nan
     return CubeDay(root, arrays["sign"], traded, inside, int(cube.bars[day]), overnight=overnight, close_to_close=whole)
+
+
+def scored_day(cube: CubeReader, day: int, seen: Day) -> Day:
+    """What forecasts are scored on, given the `model_day`. The two differ if the day was partly seen for most assets.
+
+    The part that was seen is then scaled to the whole session, so that it does not pass for a calm day.
+    """
+    if seen.close_to_close is None or not cube.has("coverage") or not is_partial(cube, day):
+        return seen
+    arrays = _read(cube, day, [*DAY_VARIABLES, *_NIGHT, "partial", "coverage"])
+    root, partial = arrays["root"], arrays["partial"]
+    root[:, partial] /= np.sqrt(max(np.median(arrays["coverage"][partial]), 1 / seen.bars))
+    return Day(
+        root, arrays["sign"], arrays["traded"], arrays["open_to_close"], seen.bars, overnight=arrays["overnight"]
+    )
 
 
 def observed(cube: CubeReader, stop: int) -> tuple[Bools, Bools]:

@@ -10,12 +10,13 @@ import numpy as np
 from svito_dist.arrays import Bools, Floats, Ints
 from svito_dist.backtesting.book import Book, Position, Trading
 from svito_dist.backtesting.forecaster import DAY_FAILURES, Forecaster, Prediction
-from svito_dist.backtesting.market import holding_returns, model_day
+from svito_dist.backtesting.market import holding_returns, model_day, scored_day
 from svito_dist.backtesting.scorecard import Scorecard
 from svito_dist.backtesting.study import Study
 from svito_dist.cube.reader import CubeReader
 from svito_dist.engine.progress import advance, raise_if_cancelled
 from svito_dist.errors import StoreError
+from svito_dist.history.day import Day
 from svito_dist.portfolio.trading import drift
 from svito_dist.results.schema import DIAGNOSTICS, EQUAL_WEIGHTS
 from svito_dist.results.writer import ResultsWriter
@@ -86,10 +87,13 @@ def walk_forward(context: BacktestContext, block: DayBlock, strategy: Strategy |
     forecaster = block.forecaster(context)
     strategy = strategy or ToTarget(study, context.trading, context.origin, forecaster)
     returns = lru_cache(study.horizon)(partial(holding_returns, study.cube))
-    scored_on = lru_cache(study.horizon)(
-        lambda day: model_day(context.target, day - context.origin) if context.target else forecaster.read_day(day)
-    )
     equal = np.full(len(study.cube.assets), np.nan)
+
+    @lru_cache(study.horizon)
+    def scored_on(day: int) -> Day:
+        if target := context.target:
+            return scored_day(target, day - context.origin, model_day(target, day - context.origin))
+        return scored_day(study.cube, day, forecaster.read_day(day))
 
     for row, eligible, due, inputs in zip(block.rows, block.eligible, block.due, block.inputs, strict=True):
         day, assets = context.origin + row, np.flatnonzero(eligible)

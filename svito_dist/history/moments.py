@@ -69,7 +69,7 @@ class WindowMoments:
     @cached_property
     def levels(self) -> Floats:
         levels = np.array([day.levels[self.nights] for day in self._days]) * self._night_scale
-        return np.where(np.isnan(levels), np.nanmedian(levels), levels)
+        return levels if np.isnan(levels).all() else np.where(np.isnan(levels), np.nanmedian(levels), levels)
 
     @property
     def returns(self) -> Floats:

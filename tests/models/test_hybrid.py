@@ -172,6 +172,15 @@ def test_a_late_listing_keeps_its_variance_and_its_slope_on_the_market():
     np.testing.assert_allclose([late[0, 0], late[0, 1:].mean()], [whole[0, 0], whole[0, 1:].mean()], rtol=0.3)
 
 
+def test_a_quiet_asset_draws_the_whole_portfolio_only_if_it_has_a_long_record():
+    quiet = changed(market()[0][:PAST], 0, range(PAST), 0.01)
+    old, young = (
+        least_risky(forecast(days).matrix())[0] for days in (quiet, changed(quiet, 0, range(PAST - 50), np.nan))
+    )
+    assert old > 0.9
+    assert young < 0.5
+
+
 @pytest.mark.parametrize(("which", "scale"), [(range(PAST - 30, PAST), 0.0), ([PAST - 20], 500.0)])
 def test_a_frozen_price_or_a_relaunch_leaves_the_portfolio_sane(which, scale):
     days = market()[0][:PAST]

@@ -35,3 +35,14 @@ def gains(folder, seed, period):
 @pytest.mark.parametrize(("seed", "period"), [(0, "open-to-close"), (1, "close-to-close")])
 def test_no_asset_gains_much_weight_from_its_damage(tmp_path, seed, period):
     assert {model: gain for model, gain in gains(tmp_path, seed, period).items() if not gain < 0.15} == {}
+
+
+def test_a_day_on_which_the_whole_feed_stopped_is_not_scored_as_calm(tmp_path):
+    prices = clean_prices(0, 26, 8)
+    bars = prices.shape[1] - 1
+    prices[-1, bars // 3 + 1 :] = np.nan
+    cube = sv.build_cube(frame(prices), tmp_path / "cube", hours=HOURS, dense=False)
+    results = sv.backtest(cube, tmp_path / "study", models="mean", origins=24, exposures=1).isel(day=-1).squeeze()
+    seen = np.diff(np.log(prices[-1, : bars // 3 + 1]), axis=0) @ results["weights"].values
+    assert results.attrs["partial_last_day"]
+    assert float(results["risk"]) == pytest.approx(np.sqrt(252 * bars * np.mean(seen**2)), rel=1e-3)
