@@ -60,7 +60,7 @@ def hybrid_growth(market: Market) -> None:
     )
     for name, unit, low, high, target in (
         ("An origin of hybrid", "s", small.origin, large.origin, 15),
-        ("Peak memory", "GiB", small.usage.client / GIB, large.usage.client / GIB, 10),
+        ("A worker's peak memory", "GiB", small.usage.worker / GIB, large.usage.worker / GIB, 10),
     ):
         verdict = f"target {target}x at most, {'met' if high <= target * low else 'MISSED'}"
         print(f"{name}: {low:.2f} {unit} at 1,000 assets, {high:.2f} at 10,000 = {high / low:.1f}x ({verdict}).")
@@ -96,7 +96,7 @@ def _market(market: Market) -> Market:
 
 def _task(market: Market, cube: Path, models: str, release: bool = False, window: int = WINDOW, *more: str) -> _Task:
     out = market.fresh(f"{models}-{'release' if release else 'ours'}")
-    flags = ["--models", models, "--window", window, "--origins", window, "--workers", 1 if release else 0, *more]
+    flags = ["--models", models, "--window", window, "--origins", window, "--workers", 1, *more]
     days, clock = out / "results.zarr/weights/c/0", []
     with ThreadPoolExecutor(1) as pool:
         command = pool.submit(svito, "backtest", cube, "--out", out, *flags, release=release)
