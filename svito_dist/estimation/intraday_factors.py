@@ -39,7 +39,8 @@ _HALF_LIFE = 40
 _NIGHT_WEIGHT = 0.5
 _RESIDUAL_CORRELATION_KEPT = 0.9
 # Block iteration first runs on the recent days alone, which hold most of the weight.
-_ROUGH_PASSES, _ROUGH_DAYS = 2, 42
+# With thousands of assets the factors stand out sooner, so it takes fewer: about this many asset days.
+_ROUGH_PASSES, _ROUGH_DAYS, _ROUGH_ASSET_DAYS = 2, (14, 42), 84_000
 # The typical loadings count as this share of the days that an asset lacks.
 _LOADING_PRIOR = 0.03
 # A log variance moves this share of the way from its usual value to its recent one, less on each later day.
@@ -120,9 +121,9 @@ class _Components:
             overnight = np.array([part.T @ (part @ vectors) for part in rows])
             return np.asarray(inside.times(vectors, scales[-days:], FOLDS) + overnight)
 
-        basis = start
+        basis, rough_days = start, int(np.clip(_ROUGH_ASSET_DAYS // n_assets, *_ROUGH_DAYS))
         for _ in range(_ROUGH_PASSES):
-            product = by_fold(basis, _ROUGH_DAYS).sum(axis=0)
+            product = by_fold(basis, rough_days).sum(axis=0)
             # A little of the start remains, for the assets and directions that the recent days do not show.
             product += 1e-3 * basis
             basis = np.linalg.qr(product)[0]
