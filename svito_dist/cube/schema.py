@@ -38,7 +38,6 @@ _VARIABLES = [
 CUBE = Kind("cube", "`svito cube` or `svito import`", {variable.name: variable for variable in _VARIABLES})
 
 DAY_VARIABLES = ["root", "sign", "traded", "open_to_close"]
-OVERNIGHT_VARIABLES = ["overnight", "suspected_split"]
 #: Absent from imported cubes, and from older ones until their command is run again.
 PRICE_VARIABLES = ["close", "traded_value", "coverage", "stale", "partial", "unit_change", "jump"]
 OPTIONAL_VARIABLES = [*PRICE_VARIABLES, "close_to_close"]

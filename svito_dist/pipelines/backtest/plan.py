@@ -79,6 +79,11 @@ class Plan:
     def eligible(self) -> Bools:
         return np.asarray(self.universe == Standing.ELIGIBLE)
 
+    @cached_property
+    def most_assets(self) -> int:
+        """The size of the largest day's universe."""
+        return int(self.eligible.sum(axis=1).max())
+
     @property
     def axes(self) -> Axes:
         return Axes(

@@ -32,8 +32,7 @@ def run_backtest(plan: Plan, out: Location, compute: Compute, overwrite: bool) -
         log.info("All %d days are stored already.", len(inputs))
         return
 
-    n_assets = int(plan.eligible.sum(axis=1).max())
-    seconds = sizing.seconds(plan.study, n_assets, stored.due.any(axis=2).sum(axis=0).tolist())
+    seconds = sizing.seconds(plan.study, plan.most_assets, stored.due.any(axis=2).sum(axis=0).tolist())
     with open_executor(compute, seconds=seconds) as executor:
         if (fitting := _what_fits(plan, executor)) is not plan:
             plan, inputs = fitting, day_inputs(fitting)
@@ -72,7 +71,7 @@ class _Blocks:
     def waves(self) -> list[list[DayBlock]]:
         """Runs of consecutive short blocks, each with no more forecasts than the scratch folder should hold."""
         plan = self._plan
-        longest = sizing.wave_days(plan.study, int(plan.eligible.sum(axis=1).max()), self._executor.slots)
+        longest = sizing.wave_days(plan.study, plan.most_assets, self._executor.slots)
         return [
             [self._block(run) for run in sizing.split(self._within(wave), plan.trading.every, longest=sizing.PATH_DAYS)]
             for wave in sizing.split(self.rows, plan.trading.every, longest=longest)
@@ -123,7 +122,7 @@ def _widest(plan: Plan, executor: Executor) -> int:
 
 
 def _check(executor: Executor, plan: Plan, out: Location, new_days: int) -> None:
-    study, n_assets = plan.study, int(plan.eligible.sum(axis=1).max())
+    study, n_assets = plan.study, plan.most_assets
     portfolios = len(study.models) * len(plan.trading.exposures) * len(plan.trading.rules) + 2
     disk = new_days * (8 * portfolios * len(study.cube.assets) + 16384)
     if plan.trading.depends_on_path:
@@ -142,7 +141,7 @@ def _announce(plan: Plan) -> None:
         len(plan.days),
         plan.dates[0],
         plan.study.period.replace("-", " "),
-        plan.eligible.sum(axis=1).max(),
+        plan.most_assets,
         ", ".join(map(str, plan.origins)),
         ", ".join(plan.axes.models),
     )
