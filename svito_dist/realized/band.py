@@ -34,6 +34,14 @@ class Band:
         half = returns.T @ weighted
         return half + half.T
 
+    def times_triangle(self, lower: Floats) -> Floats:
+        """WL for a lower triangular L, without the products of zeros."""
+        dense, reach, result = self.dense(), self.entries.shape[1] - 1, np.zeros(lower.shape)
+        for start in range(0, len(lower), _BLOCK):
+            rows, inner = slice(start, start + _BLOCK), slice(max(start - reach, 0), start + _BLOCK + reach)
+            result[rows, : inner.stop] = dense[rows, inner] @ lower[inner, : inner.stop]
+        return result
+
     def _half(self, start: int, stop: int) -> Floats:
         """Rows start..stop of the upper triangular U with W = U + U', from column `start` to the band's edge."""
         rows, width = self.entries[start:stop].shape

@@ -5,15 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
-from scipy.linalg import blas, lapack
+from scipy.linalg import lapack
 
-from svito_dist.arrays import Floats
+from svito_dist.arrays import Bools, Floats
 from svito_dist.realized.band import Band
 
 _EPSILON = float(np.finfo(float).eps)
 # The quick routes err by rounding at the scale of the largest variance. Past this ratio the small ones would feel it.
 _QUICK_RANGE = 1e7
+_QUICK_CONDITION = 1e8  # as LAPACK estimates it, which is ten times that ratio or more
 _WORTH_REDUCING = 100
+_BLOCK = 64
 
 
 class DailyRoot(NamedTuple):
@@ -44,29 +46,39 @@ def projected_root(returns: Floats, weights: Band) -> Floats:
     bars, assets = returns.shape
     if assets < bars:
         return _positive_part(weights.quadratic_form(returns), _column_norms(returns))
-    dense, gram = weights.dense(), returns @ returns.T
-    if not (moved := gram.diagonal() > 0).all():
-        returns, dense, gram = returns[moved], dense[np.ix_(moved, moved)], gram[np.ix_(moved, moved)]
-    root = _project_by_cholesky(returns, gram, dense)
-    return _project_by_qr(returns, dense) if root is None else root
+    gram = returns @ returns.T
+    moved = gram.diagonal() > 0
+    root = _project_by_cholesky(returns, gram, weights, moved)
+    return _project_by_qr(returns[moved], weights.dense()[np.ix_(moved, moved)]) if root is None else root
 
 
-def _project_by_cholesky(returns: Floats, gram: Floats, weights: Floats) -> Floats | None:
-    """With RR' = LL' and L'WL u = lam u, a row of the root is (WLu)'R / sqrt(lam). None if RR' is nearly singular."""
-    factor, pivots, _, deficient = lapack.dpstrf(gram.T, lower=True, overwrite_a=True)
-    if deficient or factor[0, 0] ** 2 > _QUICK_RANGE * factor[-1, -1] ** 2:
+def _project_by_cholesky(returns: Floats, gram: Floats, weights: Band, moved: Bools) -> Floats | None:
+    """With RR' = LL' and L'WL u = lam u, a row of the root is (WLu)'R / sqrt(lam). None if RR' is nearly singular.
+
+    A bar in which nothing `moved` has a row and a column of zeros in L.
+    """
+    still, largest = np.flatnonzero(~moved), gram.diagonal().max()
+    gram[still, still] = largest
+    factor, failed = lapack.dpotrf(gram.T, lower=True, overwrite_a=True)
+    if failed or _QUICK_CONDITION * lapack.dpocon(factor, largest, uplo="L")[0] < 1:
         return None
-    order = pivots - 1
-    weighted = blas.dtrmm(1.0, factor, weights[order].take(order, axis=1).T, side=1, lower=True, overwrite_b=True)
-    values, vectors = _positive_eigenpairs(blas.dtrmm(1.0, factor, weighted, lower=True, trans_a=True))
-    return (weighted @ (vectors / np.sqrt(values)))[np.argsort(order)].T @ returns
+    factor[still, still] = 0
+    weighted, small = weights.times_triangle(factor), np.zeros(factor.shape, order="F")
+    for start in range(0, len(factor), _BLOCK):
+        rows, stop = slice(start, start + _BLOCK), start + _BLOCK
+        small[rows, :stop] = factor[start:, rows].T @ weighted[start:, :stop]
+    values, vectors = _positive_eigenpairs(small)
+    return (weighted @ (vectors / np.sqrt(values))).T @ returns
 
 
 def _positive_eigenpairs(matrix: Floats) -> tuple[Floats, Floats]:
-    """Largest first. They are a quarter of all, so only their vectors are taken back from the tridiagonal form."""
+    """Largest first, from the lower triangle.
+
+    They are a quarter of all, so only their vectors are taken back from the tridiagonal form.
+    """
     size = len(matrix)
     if size >= _WORTH_REDUCING:
-        reflectors, diagonal, beside, scales, _ = lapack.dsytrd(matrix, lower=True, lwork=32 * size)
+        reflectors, diagonal, beside, scales, _ = lapack.dsytrd(matrix, lower=True, lwork=16 * size)
         values, failed = lapack.dsterf(diagonal, beside)
         values = values[values > 16 * _EPSILON * np.abs(values).max()]
         if not failed and len(values):
