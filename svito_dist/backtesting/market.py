@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from svito_dist.arrays import Bools, Floats, Ints
-from svito_dist.cube.day import CubeDay
 from svito_dist.cube.findings import mostly_partial
 from svito_dist.cube.reader import CubeReader
 from svito_dist.cube.schema import DAY_VARIABLES
@@ -24,7 +23,7 @@ class Guess(NamedTuple):
     move: float
 
 
-def model_day(cube: CubeReader, day: int) -> CubeDay:
+def model_day(cube: CubeReader, day: int) -> Day:
     """What models learn from.
 
     A suspected split counts as a night without a move. An asset that was only partly seen has not traded, and keeps
@@ -37,7 +36,7 @@ def model_day(cube: CubeReader, day: int) -> CubeDay:
         root[:, partial], traded = 0.0, traded & ~partial
         whole = np.where(partial, inside + arrays["overnight"], np.nan)
         inside[partial] = arrays["overnight"][partial] = np.nan
-    return CubeDay(root, arrays["sign"], traded, inside, int(cube.bars[day]), overnight=overnight, close_to_close=whole)
+    return Day(root, arrays["sign"], traded, inside, int(cube.bars[day]), overnight=overnight, close_to_close=whole)
 
 
 def scored_day(cube: CubeReader, day: int, seen: Day) -> Day:

@@ -1,4 +1,4 @@
-"""Between a CubeDay and what is stored for it: chunks, and the facts and small arrays of its record."""
+"""Between a Day and what is stored for it: chunks, and the facts and small arrays of its record."""
 
 import hashlib
 from collections.abc import Sequence
@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from svito_dist.arrays import Bools
-from svito_dist.cube.day import CubeDay
 from svito_dist.errors import DataError
+from svito_dist.history.day import Day
 from svito_dist.storage.days import Days
 from svito_dist.storage.packing import Arrays
 
@@ -16,7 +16,7 @@ PRICES = ("open_price", "close_price")
 DROPPED = "dropped: "
 
 
-def day_arrays(day: CubeDay) -> tuple[Arrays, Arrays]:
+def day_arrays(day: Day) -> tuple[Arrays, Arrays]:
     """The day's chunked variables and its record's arrays, both in canonical form."""
     traded, rows = np.asarray(day.traded, dtype=bool), np.asarray(day.sign) != 0
     root = np.asarray(day.root if rows.all() else day.root[rows], dtype=np.float64)
@@ -29,10 +29,8 @@ def day_arrays(day: CubeDay) -> tuple[Arrays, Arrays]:
     }
     # Finishing needs these two of every day, and one record is cheaper to fetch than a record and its chunks.
     small = {"traded": traded, "has_return": np.isfinite(day.open_to_close)}
-    small |= day.measures
-    for name, dtype in [*((name, np.float64) for name in (*PRICES, "close_to_close")), ("stale_bars", np.int32)]:
-        if getattr(day, name) is not None:
-            small[name] = np.asarray(getattr(day, name), dtype=dtype)
+    if day.close_to_close is not None:
+        small["close_to_close"] = np.asarray(day.close_to_close, dtype=np.float64)
     return arrays, small
 
 
@@ -45,7 +43,7 @@ def write_entry(days: Days, index: int, arrays: Arrays, small: Arrays, *, bars: 
         content = labelled_digest(days.layout.assets, np.isfinite(returns), [returns], content)
     facts = {"bars": int(bars), "input": digest, "content": content}
     if dense:
-        arrays = {**arrays, "covariance": CubeDay.of(arrays).covariance()}
+        arrays = {**arrays, "covariance": Day.of(arrays).covariance()}
     days.write(index, arrays, facts, small)
 
 

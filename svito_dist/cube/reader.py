@@ -11,10 +11,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from svito_dist.arrays import Dates, Ints
-from svito_dist.cube.day import CubeDay
 from svito_dist.cube.outdated import OUTDATED, Marks, infer_marks
 from svito_dist.cube.schema import CUBE, DAY_VARIABLES, OPTIONAL_VARIABLES
 from svito_dist.errors import DataError, SettingsError, StoreError, quoted
+from svito_dist.history.day import Day
 from svito_dist.storage.days import Days, Record
 from svito_dist.storage.location import Location
 from svito_dist.storage.store import Manifest, Store
@@ -130,9 +130,9 @@ class CubeReader:
         log.warning("%s %s", self.location, OUTDATED)
         return infer_marks(self._days, self._stored_records(range(self.rows[-1] + 1)), self.attrs)
 
-    def read_day(self, index: int) -> CubeDay:
+    def read_day(self, index: int) -> Day:
         """Day `index` as stored, at its own rank."""
-        return CubeDay.of(self.read_arrays(index, DAY_VARIABLES), int(self.bars[index]))
+        return Day.of(self.read_arrays(index, DAY_VARIABLES), int(self.bars[index]))
 
     def read_arrays(self, index: int, names: Sequence[str]) -> dict[str, NDArray[Any]]:
         """Some stored variables of day `index`, for one reading of its record."""
@@ -157,7 +157,7 @@ class CubeReader:
             for name, day in self._read(record, stored).items():
                 values[name][row, : len(day)] = day
             if len(stored) < len(names):
-                values["covariance"][row] = CubeDay.of(self._read(record, DAY_VARIABLES)).covariance()
+                values["covariance"][row] = Day.of(self._read(record, DAY_VARIABLES)).covariance()
         return values
 
     def read_whole(self) -> dict[str, NDArray[Any]]:

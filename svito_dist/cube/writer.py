@@ -10,13 +10,13 @@ from typing import Any, Self
 import numpy as np
 
 from svito_dist.arrays import Dates, Ints
-from svito_dist.cube.day import CubeDay
 from svito_dist.cube.entries import DROPPED, day_arrays, labelled_digest, marks_digest, write_entry
 from svito_dist.cube.quality import QualityTally
 from svito_dist.cube.reindex import pack_displaced, unpack_parcels
 from svito_dist.cube.review import Review
 from svito_dist.cube.schema import CUBE, DENSE_LIMIT, computed_variables
 from svito_dist.errors import StoreError
+from svito_dist.history.day import Day
 from svito_dist.prices.actions import Actions
 from svito_dist.storage.days import Days
 from svito_dist.storage.layout import Layout
@@ -125,12 +125,13 @@ class CubeWriter:
         days, names = self._days, computed_variables(self.dense)
         return [record.index for record in days.records(indices) if record and days.fault(record, names)]
 
-    def write_day(self, index: int, day: CubeDay, digest: str) -> None:
-        """Write a day at the cube's full width, then its record with the `digest` of its input."""
+    def write_day(self, index: int, day: Day, digest: str, measures: Arrays | None = None) -> None:
+        """Write a day at the cube's full width, then its record with the `digest` of its input.
+
+        `measures` are (assets,) arrays for the review of the days, and `dropped`, the (reason, assets) rows left out.
+        """
         arrays, small = day_arrays(day)
-        if day.dropped is not None:
-            rows = zip(self.reasons, day.dropped, strict=True)
-            small = {**small, **{DROPPED + reason: row.astype(np.int64) for reason, row in rows if row.any()}}
+        small = {**small, **self._by_reason(measures or {})}
         write_entry(self._days, int(index), arrays, small, bars=day.bars, digest=digest, dense=self.dense)
 
     def index_of(self, day: str) -> int:
@@ -140,12 +141,12 @@ class CubeWriter:
         """The stored days on which no asset traded."""
         return [record.index for record in self._days.records() if record and not record.small["traded"].any()]
 
-    def amend_day(self, index: int, small: Arrays, digest: str) -> None:
-        """Give a stored day these (assets,) arrays and the `digest` of its input. Its matrix and returns stay."""
+    def amend_day(self, index: int, measures: Arrays, digest: str) -> None:
+        """Give a stored day these measures and the `digest` of its input. Its matrix and returns stay."""
         days = self._days
         [record] = days.required_records([index])
-        small = {**record.small, **{name: values[: record.width] for name, values in small.items()}}
-        days.save(replace(record, small=small, facts={**record.facts, "input": digest}))
+        added = {name: values[: record.width] for name, values in self._by_reason(measures).items()}
+        days.save(replace(record, small={**record.small, **added}, facts={**record.facts, "input": digest}))
 
     def content_of(self, index: int) -> str | None:
         """The digest of a stored day's matrix and returns."""
@@ -200,6 +201,12 @@ class CubeWriter:
         self.store.finish(Manifest(layout, summary | facts), daily, whole, {**attrs, **summary, **found})
         for warning in warnings:
             log.warning("%s", warning)
+
+    def _by_reason(self, measures: Arrays) -> Arrays:
+        """With a row of `dropped` for each reason that occurs."""
+        rows = zip(self.reasons, measures["dropped"], strict=True) if "dropped" in measures else ()
+        dropped = {DROPPED + reason: row.astype(np.int64) for reason, row in rows if row.any()}
+        return {name: values for name, values in measures.items() if name != "dropped"} | dropped
 
     def _published_days(self) -> list[tuple[str, str]]:
         """The digest and marks of each day as readers see it now. Empty once the cube has been arranged."""

@@ -1,7 +1,8 @@
-"""One day as the models receive it."""
+"""One day, as the cube stores it and the models receive it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Literal
+from typing import Literal, Self
 
 import numpy as np
 
@@ -29,6 +30,24 @@ class Day:
     #: (assets,) log returns since the last close, where they are known although their two parts are not: on a day that
     #: was only partly seen, or in a cube that was imported with them. NaN or None elsewhere.
     close_to_close: Floats | None = field(default=None, kw_only=True)
+
+    @classmethod
+    def of(cls, arrays: Mapping[str, np.ndarray], bars: int = 0) -> Self:
+        """From the stored variables of a day."""
+        return cls(arrays["root"], arrays["sign"], arrays["traded"], arrays["open_to_close"], bars)
+
+    def covariance(self) -> Floats:
+        """The dense (assets, assets) matrix, exactly symmetric, with NaN for the assets that did not trade."""
+        # BLAS rounds by a matrix's shape. With the traded assets alone, a later listing changes no bit of this day.
+        positive, negative = (self.root[np.ix_(rows, self.traded)] for rows in (self.sign > 0, self.sign < 0))
+        known = positive.T @ positive
+        if len(negative):
+            known -= negative.T @ negative
+        if self.traded.all():
+            return known
+        matrix = np.full((len(self.traded), len(self.traded)), np.nan)
+        matrix[np.ix_(self.traded, self.traded)] = known
+        return matrix
 
     def closed(self) -> Bools:
         """The assets whose closing price is known, so that their next night is a single one."""

@@ -15,7 +15,6 @@ from svito_dist.arrays import Floats
 from svito_dist.config.base import PathLike, fingerprint
 from svito_dist.config.compute import Compute
 from svito_dist.config.importing import RETURN_SCALE, ImportSettings
-from svito_dist.cube.day import CubeDay
 from svito_dist.cube.importing.matrices import HeldStack, Stack
 from svito_dist.cube.importing.reading import Input, Labelled, read_input
 from svito_dist.cube.importing.roots import Checked, check_matrix, signed_root
@@ -24,6 +23,7 @@ from svito_dist.cube.view import open_cube
 from svito_dist.cube.writer import CubeWriter
 from svito_dist.engine.executor import Executor, open_executor
 from svito_dist.engine.progress import advance, raise_if_cancelled
+from svito_dist.history.day import Day
 from svito_dist.pipelines.cube.build import sector_notes, tables_in_memory
 from svito_dist.pipelines.cube.digests import DayDigest, revisions_text
 from svito_dist.pipelines.cube.updates import (
@@ -183,4 +183,4 @@ def _write_days(
         raise_if_cancelled()  # Ends the task if its run is over, before it can write into the next one.
         whole = day_returns if settings.return_period == "close-to-close" else None
         inside = day_returns if whole is None else np.full(len(whole), np.nan)
-        writer.write_day(index, CubeDay(root, sign, day.traded, inside, settings.bars, close_to_close=whole), digest)
+        writer.write_day(index, Day(root, sign, day.traded, inside, settings.bars, close_to_close=whole), digest)

@@ -1,6 +1,7 @@
 """The length of bars: how it is written, and how it is found from stamps."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -55,7 +56,17 @@ def stamp_gaps(rows: Rows) -> Ints:
     return gaps[(rows.asset[1:] == rows.asset[:-1]) & (gaps > 0)]
 
 
-def find_spacing(gaps: Ints, style: Style) -> Spacing:
+def find_spacing(days: Iterable[Rows]) -> Spacing | None:
+    """Of the rows in the first day's main style. None if no asset has two stamps on a day."""
+    found, style = [], None
+    for rows in days:
+        style = Style(int(np.bincount(rows.flags & STYLE).argmax())) if style is None else style
+        found.append(stamp_gaps(rows[rows.flags & STYLE == style].in_order()))
+    gaps = np.concatenate(found)
+    return spacing_of(gaps, style) if len(gaps) and style is not None else None
+
+
+def spacing_of(gaps: Ints, style: Style) -> Spacing:
     return Spacing(_step(gaps, style), style, sure=len(gaps) >= _ENOUGH_GAPS)
 
 
@@ -77,10 +88,6 @@ def _step(gaps: Ints, style: Style) -> int | None:
         return nearest if wobbly or step is None else step
     regular = step is not None and (step >= MINUTE or (style == Style.PRICE and filled >= 0.9))
     return step if regular else None
-
-
-def main_style(rows: Rows) -> Style:
-    return Style(int(np.bincount(rows.flags & STYLE).argmax()))
 
 
 def coarse_lengths(rows: Rows, starts: np.ndarray, interval: int, session_length: int) -> Ints:

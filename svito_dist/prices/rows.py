@@ -60,7 +60,7 @@ class Style(IntEnum):
 
 STYLE, IRREGULAR, CORRECTED = 3, 4, 8
 
-_HASH_ROWS = 1 << 15  # keeps the hash's passes in the cache
+_HASH_ROWS = 1 << 14  # keeps the hash's passes in the cache
 _MULTIPLIERS = np.array([0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB, 0xD6E8FEB86659FD93], np.uint64)
 
 
@@ -109,6 +109,12 @@ class Rows:
             joined.append(np.concatenate([np.full(len(p), np.nan) if c is None else c for p, c in pairs]))
         return cls(*joined)
 
+    def renumbered(self, codes: list[int]) -> "Rows":
+        """With `codes[k]` for the asset numbered k."""
+        if codes == list(range(len(codes))):
+            return self
+        return replace(self, asset=np.array(codes, np.int32).take(self.asset))
+
     def in_order(self) -> "Rows":
         """Sorted by asset, then time."""
         rows = self
@@ -133,14 +139,17 @@ class Rows:
         """
         keys, result = _name_keys(tuple(names)), np.empty(len(self), np.uint64)
         columns = [column for column in (self.time, self.price, self.open, self.size) if column is not None]
+        scratch = np.empty(min(len(self), _HASH_ROWS), np.uint64)
         for start in range(0, len(self), _HASH_ROWS):
             rows = slice(start, start + _HASH_ROWS)
-            state = np.add(keys.take(self.asset[rows]), self.flags[rows], out=result[rows])
+            state = keys.take(self.asset[rows], out=result[rows], mode="wrap")
+            state += self.flags[rows]
+            spare = scratch[: len(state)]
             for column, multiplier in zip(columns, _MULTIPLIERS, strict=False):
                 state += column[rows].view(np.uint64)
-                state ^= state >> np.uint64(31)
+                state ^= np.right_shift(state, np.uint64(31), out=spare)
                 state *= multiplier
-            state ^= state >> np.uint64(29)
+            state ^= np.right_shift(state, np.uint64(29), out=spare)
         return result
 
 

@@ -71,8 +71,12 @@ class DayRows:
 
     assets: tuple[str, ...]
     rows: Rows
-    days: Ints
+    records: np.ndarray
     cuts: Ints
+
+    @property
+    def days(self) -> Ints:
+        return self.records["day"]
 
 
 def scan_prices(prices: PriceRows, market: Market, stamp: str) -> tuple[Scan, DayRows]:
@@ -92,7 +96,7 @@ def scan_prices(prices: PriceRows, market: Market, stamp: str) -> tuple[Scan, Da
 
     if not len(rows):
         scan = scanned(np.zeros(0, record_type(market)), np.zeros((0, len(prices.assets)), bool))
-        return scan, DayRows(prices.assets, rows, np.zeros(0, np.int64), np.zeros(1, np.int64))
+        return scan, DayRows(prices.assets, rows, scan.days, np.zeros(1, np.int64))
 
     rows = on_eves(rows, style, market) if market.hours else rows
     span = int(rows.time.min()), int(rows.time.max())
@@ -129,7 +133,7 @@ def scan_prices(prices: PriceRows, market: Market, stamp: str) -> tuple[Scan, Da
         present[:] = False
         for day, (start, stop) in enumerate(zip(starts, cuts[1:], strict=True)):
             present[day, rows.asset[start:stop]] = True
-    return scanned(records, present), DayRows(prices.assets, rows, records["day"].copy(), cuts)
+    return scanned(records, present), DayRows(prices.assets, rows, records, cuts)
 
 
 def combine_records(records: Sequence[np.ndarray]) -> np.ndarray:

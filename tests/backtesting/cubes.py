@@ -6,7 +6,6 @@ import numpy as np
 
 from svito_dist.config.backtest import BacktestSettings
 from svito_dist.config.compute import Compute
-from svito_dist.cube.day import CubeDay
 from svito_dist.cube.reader import CubeReader
 from svito_dist.cube.writer import CubeWriter
 from svito_dist.pipelines.backtest.plan import Plan
@@ -28,7 +27,7 @@ def write_cube(path, days, sectors=None, gaps=None, identity=None):
         price = np.where(day.traded, opening + day.open_to_close, price)
         ends = np.where(day.traded, [opening, price], np.nan)
         digest = str(zlib.crc32(day.root[:, day.traded].tobytes()))
-        writer.write_day(index, CubeDay(day.root, day.sign, day.traded, day.open_to_close, day.bars, *ends), digest)
+        writer.write_day(index, day, digest, {"open_price": ends[0], "close_price": ends[1]})
     writer.finish(attrs={}, sectors=sectors and dict(zip(assets, sectors, strict=True)))
     return path
 

@@ -1,12 +1,10 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
 from svito_dist.cli.commands import COMMANDS
 from svito_dist.cube.writer import CubeWriter
 from svito_dist.errors import StoreError
-from tests.cube.samples import DATES, REASONS, names, sample_day, write_cube
+from tests.cube.samples import DATES, REASONS, measured_day, names, write_cube
 
 
 def printed(capsys, cube, **flags):
@@ -34,8 +32,8 @@ def test_of_many_assets_the_worst_are_shown(tmp_path, capsys):
 def test_suspected_splits_are_listed(tmp_path, capsys):
     writer = CubeWriter.open(tmp_path, identity={}, reasons=REASONS).arrange(DATES[:2], ["A", "B"], 3)
     for index, prices in enumerate(np.log([[10, 100], [10, 25]])):
-        day = sample_day(DATES[index], ["A", "B"])
-        writer.write_day(index, replace(day, open_price=prices, close_price=prices), "")
+        day, measures = measured_day(DATES[index], ["A", "B"])
+        writer.write_day(index, day, "", measures | {"open_price": prices, "close_price": prices})
     writer.finish(attrs={})
     assert "2024-01-02 B 0.250" in printed(capsys, tmp_path)
 

@@ -4,8 +4,8 @@ import zlib
 
 import numpy as np
 
-from svito_dist.cube.day import CubeDay
 from svito_dist.cube.writer import CubeWriter
+from svito_dist.history.day import Day
 
 REASONS = ("outside hours", "spike")
 DATES = np.datetime64("2024-01-01") + np.arange(400)
@@ -16,14 +16,19 @@ def names(count):
 
 
 def sample_day(date, assets, listed=None, rank=3):
-    """`listed` gives the first date of the assets that do not trade from the start."""
+    return measured_day(date, assets, listed, rank)[0]
+
+
+def measured_day(date, assets, listed=None, rank=3):
+    """The day and its measures. `listed` gives the first date of the assets that do not trade from the start."""
     traded = np.array([date >= (listed or {}).get(asset, date) for asset in assets])
     draws = np.array([np.random.default_rng(zlib.crc32(f"{date}{a}".encode())).normal(size=rank + 2) for a in assets]).T
     opening = np.where(traded, 4 + 0.01 * draws[0], np.nan)
     change = np.where(traded, 0.01 * draws[1], np.nan)
     dropped = np.array([traded * 2, traded * (draws[0] > 1)])
     root = 0.01 * draws[2:] * traded
-    return CubeDay(root, np.ones(rank), traded, change, 78, opening, opening + change, traded * 39, dropped)
+    measures = {"open_price": opening, "close_price": opening + change, "stale_bars": traded * 39, "dropped": dropped}
+    return Day(root, np.ones(rank), traded, change, 78), measures
 
 
 def write_cube(path, dates, assets, listed=None, *, rank=3, sectors=None, **options):
@@ -35,7 +40,8 @@ def write_cube(path, dates, assets, listed=None, *, rank=3, sectors=None, **opti
     for index, date in enumerate(dates):
         digest = str(sorted(asset for asset in assets if date >= (listed or {}).get(asset, date)))
         if stored.get(index) != digest or index in damaged:
-            writer.write_day(index, sample_day(date, assets, listed, rank), digest)
+            day, measures = measured_day(date, assets, listed, rank)
+            writer.write_day(index, day, digest, measures)
             computed.append(date)
     writer.finish(attrs={"settings": {"estimator": "rc"}}, sectors=sectors)
     return computed

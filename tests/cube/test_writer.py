@@ -11,7 +11,7 @@ from svito_dist.cube.view import open_cube
 from svito_dist.cube.writer import CubeWriter
 from svito_dist.errors import DataError, StoreError
 from svito_dist.storage.location import Location
-from tests.cube.samples import DATES, REASONS, names, sample_day, write_cube
+from tests.cube.samples import DATES, REASONS, measured_day, names, sample_day, write_cube
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -78,7 +78,8 @@ def test_ranks_vary_and_a_lower_one_leaves_no_old_rows(tmp_path):
     write_cube(tmp_path, DATES[:1], names(3), rank=3)
     write_cube(tmp_path, DATES[:3], names(3), rank=20)
     writer = CubeWriter.open(tmp_path, identity={"estimator": "rc"}, reasons=REASONS).arrange(DATES[:3], names(3), 1)
-    writer.write_day(1, sample_day(DATES[1], names(3), rank=2), "corrected")
+    day, measures = measured_day(DATES[1], names(3), rank=2)
+    writer.write_day(1, day, "corrected", measures)
     writer.finish(attrs={})
 
     assert [len(CubeReader.open(tmp_path).read_day(index).sign) for index in range(3)] == [3, 2, 20]

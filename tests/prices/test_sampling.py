@@ -3,7 +3,7 @@ import pytest
 
 from svito_dist.prices.clocks import MINUTE, SECOND
 from svito_dist.prices.grids import refresh_times
-from svito_dist.prices.intervals import find_spacing, interval_text, parse_interval
+from svito_dist.prices.intervals import interval_text, parse_interval, spacing_of
 from svito_dist.prices.rows import Rows, Style
 from tests.prices.days import drops, rows_of, sampled, walk
 
@@ -99,13 +99,13 @@ def test_spacing_of_thin_stray_wobbly_and_irregular_stamps():
     stray = np.r_[np.full(200, 5 * MINUTE), 17 * SECOND, 283 * SECOND]
     wobbly = MINUTE + random.integers(-2, 3, 300) * SECOND
     ticks = random.geometric(0.6, 1000) * SECOND
-    assert find_spacing(thin, Style.START_BAR).step == find_spacing(thin, Style.PRICE).step == MINUTE
-    assert find_spacing(stray, Style.START_BAR).step == 5 * MINUTE
-    assert find_spacing(wobbly, Style.END_BAR).step == MINUTE
-    assert find_spacing(np.full(50, 39 * MINUTE), Style.PRICE).step == 39 * MINUTE
-    assert find_spacing(np.full(50, 10 * SECOND), Style.PRICE).step == 10 * SECOND
-    assert find_spacing(np.diff(np.arange(71) * 390 * MINUTE // 70), Style.PRICE).step == 390 * MINUTE // 70 + 1
-    assert find_spacing(ticks, Style.PRICE).step is find_spacing(ticks, Style.TRADE).step is None
+    assert spacing_of(thin, Style.START_BAR).step == spacing_of(thin, Style.PRICE).step == MINUTE
+    assert spacing_of(stray, Style.START_BAR).step == 5 * MINUTE
+    assert spacing_of(wobbly, Style.END_BAR).step == MINUTE
+    assert spacing_of(np.full(50, 39 * MINUTE), Style.PRICE).step == 39 * MINUTE
+    assert spacing_of(np.full(50, 10 * SECOND), Style.PRICE).step == 10 * SECOND
+    assert spacing_of(np.diff(np.arange(71) * 390 * MINUTE // 70), Style.PRICE).step == 390 * MINUTE // 70 + 1
+    assert spacing_of(ticks, Style.PRICE).step is spacing_of(ticks, Style.TRADE).step is None
 
 
 def test_intervals_are_read_in_their_usual_spellings():

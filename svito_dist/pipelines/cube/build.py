@@ -14,6 +14,7 @@ from svito_dist.cube.writer import CubeWriter
 from svito_dist.engine.executor import Executor, Job, open_executor
 from svito_dist.pipelines.cube import limits, planning
 from svito_dist.pipelines.cube.computing import Update
+from svito_dist.pipelines.cube.daily_files import DailyFiles
 from svito_dist.pipelines.cube.digests import rows_digest
 from svito_dist.pipelines.cube.inputs import Inputs
 from svito_dist.pipelines.cube.inventory import (
@@ -167,7 +168,9 @@ class _Run:
         )
         first, last = self.settings.day_range
         measured = sorted(day for day, digest in stored.digests.items() if digest.measures)
-        inputs.parse_new(Wanted(first, last, np.array(measured, np.int64)))
+        memory, stamp = self.executor.memory, inputs.reading.usual_stamp
+        daily = DailyFiles.among(sources, self.settings, stamp, memory) if unparsed and not stored.digests else None
+        inputs.parse_new(Wanted(first, last, np.array(measured, np.int64), daily))
         inventory = take_inventory(inputs.scans(), self.settings.market, first, last)
         for layout, files in sorted(inventory.layouts.most_common(_SHOWN_LAYOUTS)):
             log.info("Read %s%s", f"{files:,} {'file' if files == 1 else 'files'}: " if sources else "a ", layout)
@@ -186,7 +189,9 @@ class _Run:
             return spacing
         # The changed days are needed next in any case, and staging them now saves parsing their files again.
         days = probe["day"].copy()
-        changed = [not stored.holds(int(record["day"]), rows_digest(record)) for record in records]
+        computed, found = {digest.rows for digest in inputs.computed()}, map(rows_digest, records)
+        pairs = zip(records["day"].tolist(), found, strict=True)
+        changed = [rows not in computed and not stored.holds(day, rows) for day, rows in pairs]
         inputs.stage(np.union1d(days, records["day"][changed]))
         job = Job((inputs.reading.staging, inputs.spills(days), days, assets), len(days))
         [(_, spacing)] = self.executor.run("interval", measure_spacing, [job], token=fingerprint(days.tolist()))

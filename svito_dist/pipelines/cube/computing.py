@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from svito_dist.arrays import Ints
 from svito_dist.config.base import fingerprint
 from svito_dist.cube.writer import CubeWriter
 from svito_dist.engine.executor import Executor
@@ -14,7 +15,8 @@ from svito_dist.pipelines.cube import limits
 from svito_dist.pipelines.cube.digests import DayDigest, Method, first_release_grid
 from svito_dist.pipelines.cube.inputs import Inputs
 from svito_dist.pipelines.cube.inventory import counted_days, listed
-from svito_dist.pipelines.cube.realized_stage import DayPlan, DayReport, compute_days
+from svito_dist.pipelines.cube.realized_day import DayPlan
+from svito_dist.pipelines.cube.realized_stage import DayReport, compute_days
 from svito_dist.pipelines.cube.updates import day_numbers, due_days, recall, remember, stored_digests
 from svito_dist.pipelines.resume import run_in_blocks
 from svito_dist.prices.cleaning import REASONS
@@ -71,14 +73,16 @@ class Update:
         disk = needs.day_disk * len(due - stored.keys())
         self.executor.check(locations=[writer.location], memory=needs.memory, disk=disk, output=writer.location)
         # From `arrange` to `finish` nobody can read the cube, so as much as possible comes before.
-        self.inputs.stage(np.array([plan.day for plan in todo]))
+        computed = self.inputs.computed()
+        ready = {plan.day for plan in plans if plan.digest in computed}
+        self.inputs.stage(_days(todo, ready))
         writer = writer.arrange(np.array(days, "datetime64[D]"), self.assets, needs.rank)
 
         # Arranging also finishes a move that an earlier run was stopped in, which can bring days back.
         planned = _todo(plans, self._in_todays_form(stored_digests(writer), plans), due & stored.keys())
         if {plan.day for plan in planned} - {plan.day for plan in todo}:
-            self.inputs.stage(np.array([plan.day for plan in planned]))
-        self._compute(writer, planned)
+            self.inputs.stage(_days(planned, ready))
+        self._compute(writer, planned, ready)
         return writer
 
     def _in_todays_form(self, stored: Mapping[int, DayDigest], plans: Sequence[DayPlan]) -> dict[int, DayDigest]:
@@ -88,10 +92,10 @@ class Update:
             if (digest := stored.get(plan.day)) and digest.grid == first_release_grid(plan.session, self.method)
         }
 
-    def _compute(self, writer: CubeWriter, plans: Sequence[DayPlan]) -> None:
+    def _compute(self, writer: CubeWriter, plans: Sequence[DayPlan], ready: set[int]) -> None:
         def arguments(run: list[DayPlan]) -> tuple[object, ...]:
-            spills = self.inputs.spills(np.array([plan.day for plan in run]))
-            return writer, self.method, self.inputs.reading.staging, spills, run
+            spills, own = self.inputs.spills(_days(run, ready)), ready.intersection(plan.day for plan in run)
+            return writer, self.method, self.inputs.reading.staging, spills, run, own
 
         blocks = run_in_blocks(
             self.executor,
@@ -99,12 +103,17 @@ class Update:
             compute_days,
             plans,
             arguments,
-            cost=lambda plan: plan.rows,
+            cost=lambda plan: 0 if plan.day in ready else plan.rows,
             limit=limits.TASK_ROWS,
             token=fingerprint([plan.digest for plan in plans]),
         )
         if reports := [report for block in blocks for report in block]:
             _warn(reports, self.method)
+
+
+def _days(plans: Sequence[DayPlan], ready: Collection[int]) -> Ints:
+    """The days whose rows are needed."""
+    return np.array([plan.day for plan in plans if plan.day not in ready], np.int64)
 
 
 def _todo(plans: Sequence[DayPlan], stored: Mapping[int, DayDigest], due: Collection[int]) -> list[DayPlan]:

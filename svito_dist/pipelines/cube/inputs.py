@@ -12,6 +12,7 @@ from svito_dist.arrays import Ints
 from svito_dist.config.base import fingerprint
 from svito_dist.config.cube import CubeSettings
 from svito_dist.engine.executor import Executor, Job
+from svito_dist.pipelines.cube.digests import DayDigest
 from svito_dist.pipelines.cube.manifests import ReadManifest
 from svito_dist.pipelines.cube.read_stage import Reading, Wanted, probe_stamps, read_files, source_version, stage_rows
 from svito_dist.pipelines.cube.staging import Spill
@@ -96,6 +97,11 @@ class Inputs:
                 groups.setdefault(names, {})[path] = None
         if groups:
             self._read([(sorted(paths), Wanted.only(missing[names])) for names, paths in groups.items()])
+
+    def computed(self) -> set[DayDigest]:
+        """The days that were computed as their files were read."""
+        names = self.reading.staging.list()
+        return {DayDigest.parse(name) for name in names if "." not in name}
 
     def scans(self) -> Iterator[tuple[str, Scan]]:
         """Every scan of every file, once."""

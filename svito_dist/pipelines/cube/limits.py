@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from svito_dist.config.cube import CubeSettings
 from svito_dist.errors import SettingsError
 from svito_dist.pipelines.cube.digests import Method
-from svito_dist.pipelines.cube.realized_stage import DayPlan
+from svito_dist.pipelines.cube.realized_day import DayPlan
 from svito_dist.pipelines.cube.staging import SPILL_ROWS
 from svito_dist.prices.clocks import HOUR
 from svito_dist.prices.hours import Session, parse_hours, session_length
@@ -54,6 +54,11 @@ def read_memory(input_bytes: int) -> int:
     return min(60 * input_bytes, 150 * SPILL_ROWS)
 
 
+def rows_memory(day_rows: int, waiting_rows: int = 0) -> int:
+    """Bytes for one day's rows while they are cleaned, and for the staged rows of a task's other days."""
+    return 155 * day_rows + 25 * waiting_rows
+
+
 @dataclass(frozen=True)
 class Needs:
     """The most rows of a root, the bytes that a realized task holds, and the bytes of one stored day."""
@@ -73,7 +78,6 @@ def estimate(method: Method, plans: Sequence[DayPlan], assets: int, dense: bool)
         bars = {method.grid.bars(plan.session) for plan in plans}
         rank = max(max_rank(method.estimator, count, assets, project=method.projection) for count in bars)
         order, returns = min(max(bars), assets), max(bars) * assets
-    # The staged days, one day's rows while they are cleaned, and the matrices.
     task_rows = min(sum(plan.rows for plan in plans), max(TASK_ROWS, day_rows))
-    memory = 25 * task_rows + 130 * day_rows + 8 * (5 * returns + 5 * order**2 + 3 * dense * assets**2)
+    memory = rows_memory(day_rows, task_rows - day_rows) + 8 * (5 * returns + 5 * order**2 + 3 * dense * assets**2)
     return Needs(rank, memory, 8 * assets * (rank + 28 + dense * assets))

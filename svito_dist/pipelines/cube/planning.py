@@ -14,7 +14,7 @@ from svito_dist.errors import DataError, SettingsError
 from svito_dist.pipelines.cube.digests import DayDigest, Method, rows_digest
 from svito_dist.pipelines.cube.inventory import counted_days, daily_data
 from svito_dist.pipelines.cube.limits import check_grid
-from svito_dist.pipelines.cube.realized_stage import DayPlan
+from svito_dist.pipelines.cube.realized_day import DayPlan
 from svito_dist.prices.clocks import DAY, MINUTE
 from svito_dist.prices.coverage import covered_sessions, holds_two_sessions
 from svito_dist.prices.hours import Market, Session, session_length

@@ -1,7 +1,7 @@
 """The stage "read": parse files, scan them, and stage the days that are wanted."""
 
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -12,12 +12,13 @@ from svito_dist.config.base import fingerprint
 from svito_dist.config.reading import ReadOptions
 from svito_dist.engine.progress import advance, raise_if_cancelled
 from svito_dist.errors import DataError
+from svito_dist.pipelines.cube.daily_files import DailyFiles
 from svito_dist.pipelines.cube.manifests import ReadManifest
 from svito_dist.pipelines.cube.staging import SpillWriter
 from svito_dist.prices.hours import Market
 from svito_dist.prices.reading import read_prices
 from svito_dist.prices.rows import PriceRows
-from svito_dist.prices.scan import Scan, scan_prices
+from svito_dist.prices.scan import DayRows, Scan, scan_prices
 from svito_dist.prices.sessions import find_stamp
 from svito_dist.prices.sources import Source
 from svito_dist.storage.location import Location
@@ -40,11 +41,12 @@ class Reading:
 
 @dataclass(frozen=True)
 class Wanted:
-    """The days from `first` to `last`, except those in `skip`."""
+    """The days from `first` to `last`, except those in `skip`. With `daily`, a file of one day is computed at once."""
 
     first: int
     last: int
     skip: Ints
+    daily: DailyFiles | None = None
 
     @classmethod
     def only(cls, days: Ints) -> "Wanted":
@@ -94,15 +96,30 @@ def stage_rows(
     writer = SpillWriter(reading.staging, name)
     files: dict[str, str] = {}
     scans: dict[str, list[Scan]] = {}
-    for path, version, batches in inputs:
+    staged = set()
+    for path, version, prices in inputs:
         files[path], scans[path] = version, []
-        for prices in batches:
-            scan, rows = scan_prices(prices, reading.market, reading.stamp or prices.stamp or reading.usual_stamp)
-            # Every batch of a long file names the same thousands of assets.
-            scans[path].append(replace(scan, assets=tuple(map(sys.intern, scan.assets))))
+        batches = _scanned(reading, prices, scans[path])
+        if wanted.daily:
+            batches = wanted.daily.left_to_stage(batches, reading.staging, range(wanted.first, wanted.last + 1))
+        for rows in batches:
             writer.add(rows, wanted.mask(rows.days))
-            raise_if_cancelled()
+            staged.add(path)
         advance()
     writer.flush()
     raise_if_cancelled()
-    (reading.manifests / name).write_bytes(ReadManifest(files, scans, writer.spills).encode())
+    # A manifest's spills hold all that its files have for their days, so files that staged nothing get their own.
+    for suffix, paths, spills in (("", staged, writer.spills), ("-computed", files.keys() - staged, [])):
+        if kept := {path: version for path, version in files.items() if path in paths}:
+            manifest = ReadManifest(kept, {path: scans[path] for path in kept}, spills)
+            (reading.manifests / (name + suffix)).write_bytes(manifest.encode())
+
+
+def _scanned(reading: Reading, batches: Iterable[PriceRows], scans: list[Scan]) -> Iterator[DayRows]:
+    """Each batch's rows by day. Its scan is added to `scans`."""
+    for prices in batches:
+        scan, rows = scan_prices(prices, reading.market, reading.stamp or prices.stamp or reading.usual_stamp)
+        # Every batch of a long file names the same thousands of assets.
+        scans.append(replace(scan, assets=tuple(map(sys.intern, scan.assets))))
+        raise_if_cancelled()
+        yield rows

@@ -64,7 +64,7 @@ class SpillWriter:
             rows, sizes = rows[np.repeat(wanted, sizes)], sizes[wanted]
         if self._held + len(rows) > SPILL_ROWS:
             self.flush()
-        rows = _renumbered(rows, [self._codes.setdefault(name, len(self._codes)) for name in batch.assets])
+        rows = rows.renumbered([self._codes.setdefault(name, len(self._codes)) for name in batch.assets])
         self._unsorted.append((rows, batch.days[wanted], sizes))
         self._held += len(rows)
         if self._held - self._sorted >= _SORTED_ROWS:
@@ -131,9 +131,14 @@ def _fetch(file: Location, spill: Spill) -> list[np.ndarray]:
             content = np.zeros(0, np.uint8)
         messages += [content[start - first : stop - first] for _, start, stop, _ in run.tolist()]
     if [crc(message) for message in messages] != spill.index[:, 3].tolist():
-        file.remove()
-        raise StoreError(f"The staged prices in {file} are damaged or gone. Run the same command again.")
+        raise damaged(file)
     return messages
+
+
+def damaged(file: Location) -> StoreError:
+    """Remove a staged file that fails its checksum, so that the next run stages it again."""
+    file.remove()
+    return StoreError(f"The staged prices in {file} are damaged or gone. Run the same command again.")
 
 
 def _rows(messages: Sequence[np.ndarray], codes: Mapping[str, int]) -> Iterator[Rows]:
@@ -143,8 +148,4 @@ def _rows(messages: Sequence[np.ndarray], codes: Mapping[str, int]) -> Iterator[
     for message in messages[1:]:
         batch = pa.ipc.read_record_batch(pa.py_buffer(message), schema)
         columns = {name: column.to_numpy() for name, column in zip(names, batch.columns, strict=True)}
-        yield _renumbered(Rows(**columns), numbers)
-
-
-def _renumbered(rows: Rows, codes: list[int]) -> Rows:
-    return rows if codes == list(range(len(codes))) else replace(rows, asset=np.array(codes, np.int32).take(rows.asset))
+        yield Rows(**columns).renumbered(numbers)
