@@ -41,8 +41,10 @@ def sv_poet(market: Market) -> None:
     )
 
     fixed = replace(market, assets=int(ours.results["universe_size"].mean()), churn=0.0)
-    steady = _task(fixed, fixed.cube, "sv-poet").origin
-    print(f"With {fixed.assets} assets that never change: {steady:.3f} s. Churn costs {ours.origin / steady:.2f}x.")
+    for side, task, release in (("ours", ours, False), ("the release", released, True)):
+        steady = _task(fixed, fixed.release_cube, "sv-poet", release).origin
+        added = f"Churn adds {task.origin - steady:.3f} s, for {task.origin / steady:.2f} times as long"
+        print(f"With {fixed.assets} assets that never change, {side}: {steady:.3f} s. {added}.")
 
 
 def hybrid(market: Market) -> None:

@@ -91,19 +91,25 @@ def cholesky(matrix: Floats) -> Floats | None:
     return None if failed else np.asarray(factor).T
 
 
-def leading_eigenpairs(apply: Operator, size: int, count: int, tolerance: float = 1e-9) -> tuple[Floats, Floats]:
+def leading_eigenpairs(
+    apply: Operator, size: int, count: int, tolerance: float = 1e-9, near: Floats | None = None
+) -> tuple[Floats, Floats]:
     """The largest eigenvalues, in descending order, and eigenvectors as columns with a positive sum.
 
     `apply` multiplies a vector or columns by the symmetric matrix. Lanczos starts from a fixed vector and not from
-    yesterday's answer, so a forecast cannot depend on the day where its task began.
+    yesterday's answer, so a forecast cannot depend on the day where its task began. Unit columns that are
+    probably `near` the answer save a few products.
     """
-    values, vectors = _eigenpairs(apply, size, count, np.positive, tolerance)
+    start = fixed_start(size)
+    if near is not None:
+        start = 0.1 * start / np.linalg.norm(start) + near.sum(axis=1)
+    values, vectors = _eigenpairs(apply, start, count, np.positive, tolerance)
     return values, vectors * np.where(vectors.sum(axis=0) < 0, -1.0, 1.0)
 
 
 def spectral_norm(apply: Operator, size: int) -> float:
     # An eigenvalue's error is about the square of the residual that the tolerance bounds.
-    values, _ = _eigenpairs(apply, size, 1, np.abs, 1e-6)
+    values, _ = _eigenpairs(apply, fixed_start(size), 1, np.abs, 1e-6)
     return float(abs(values[0]))
 
 
@@ -111,20 +117,20 @@ def fixed_start(size: int) -> Floats:
     return np.random.default_rng(0).standard_normal(size) + 0.5
 
 
-def _eigenpairs(apply: Operator, size: int, count: int, key: Operator, tolerance: float) -> tuple[Floats, Floats]:
+def _eigenpairs(apply: Operator, start: Floats, count: int, key: Operator, tolerance: float) -> tuple[Floats, Floats]:
     """The eigenpairs whose values have the largest `key`, in that order."""
-    if size > max(_DENSE_UP_TO, 4 * count):
-        return _lanczos(apply, size, count, key, tolerance)
+    if (size := len(start)) > max(_DENSE_UP_TO, 4 * count):
+        return _lanczos(apply, start, count, key, tolerance)
     values, vectors = np.linalg.eigh(apply(np.eye(size)))
     order = np.argsort(key(values))[::-1][:count]
     return values[order], vectors[:, order]
 
 
-def _lanczos(apply: Operator, size: int, count: int, key: Operator, tolerance: float) -> tuple[Floats, Floats]:
+def _lanczos(apply: Operator, start: Floats, count: int, key: Operator, tolerance: float) -> tuple[Floats, Floats]:
     """Without restarts, so that it stops at the first product that is enough. ARPACK takes up to half as many more."""
-    fewest, rng = count + 8, np.random.default_rng(1)
+    size, fewest, rng = len(start), count + 8, np.random.default_rng(1)
     basis, (diagonal, below) = np.empty((2 * fewest, size)), np.zeros((2, size))
-    vector, steps = fixed_start(size), 0
+    vector, steps = start, 0
     while True:
         basis = basis if steps < len(basis) else np.concatenate([basis, basis])
         basis[steps] = vector / np.linalg.norm(vector)

@@ -25,6 +25,8 @@ _NEARLY_ALL_DAYS = 0.95
 # A factor seen through less than about this share of its assets is drawn toward its usual variance.
 _PRIOR = 0.05
 _MIN_NOISE_SHARE = 0.01
+_LONG_GAP = 50  # days for each start or end of one
+_WORTH_A_LOOP = 1 << 20
 
 
 @dataclass(frozen=True)
@@ -140,7 +142,7 @@ class Gaps:
         cross, factor, loadings = self._cross, self._factor, self._missing_loadings()
         overlap = loadings @ loadings.transpose(0, 2, 1)
         gap, stacked = self.assets, loadings.reshape(-1, len(self.assets))
-        rows = _over_days(loadings, self._second) + self._noise[:, None] * self._sums[0]
+        rows = self._loaded_sum(self._second) + self._noise[:, None] * self._sums[0]
         corner = (cross @ cross.transpose(0, 2, 1) + factor @ overlap @ factor) @ loadings / 2
         own_noise = np.diag(self._missing.sum(axis=0) * self._noise / 2)
         rows[:, gap] += _over_days(loadings, corner) + self._noise[:, None] * (self._sums[1] + own_noise)
@@ -166,8 +168,22 @@ class Gaps:
     @cached_property
     def _sums(self) -> tuple[Floats, Floats]:
         """The sums over days of B_k C_k' and of B_k Psi_k B_k', in the rows of the gap assets."""
-        loadings = self._missing_loadings()
-        return _over_days(loadings, self._cross), _over_days(loadings, self._factor @ loadings)
+        return self._loaded_sum(self._cross), self._loaded_sum(self._factor @ self._missing_loadings())
+
+    def _loaded_sum(self, daily: Floats) -> Floats:
+        """The sum over days of B_k daily_k, in the rows of the gap assets.
+
+        A late listing has one long gap, whose sum is the running total at its end. Many short gaps take one product.
+        """
+        edges = -np.diff(self._missing, axis=0, append=0)  # 1 on the last day of a gap, and -1 on the day before it
+        if _LONG_GAP * np.count_nonzero(edges) > edges.size or daily.size < _WORTH_A_LOOP:
+            return _over_days(self._missing_loadings(), daily)
+        total, rows = np.zeros(daily.shape[1:]), np.zeros((len(self.assets), daily.shape[2]))
+        for term, signs in zip(daily, edges, strict=True):
+            total += term
+            for asset in signs.nonzero()[0]:
+                rows[asset] += signs[asset] * self._loadings[asset] @ total
+        return rows
 
     def _filled(self, returns: Floats) -> Bools:
         return np.asarray((self._missing > 0) & np.isnan(returns[:, self.assets]))

@@ -148,7 +148,7 @@ class History:
             def apply(vectors: Floats) -> Floats:
                 return (squares(vectors) + extra(vectors)) / self.n_days - self._mean_times(self._mean_times(vectors))
 
-            values, vectors = leading_eigenpairs(apply, self.n_assets, count)
+            values, vectors = leading_eigenpairs(apply, self.n_assets, count, near=self.mean_eigenpairs(count)[1])
             return _frozen(values / self.n_assets), _frozen(vectors)
 
         return self.shared(("variation eigenpairs", count), compute)

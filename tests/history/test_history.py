@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from svito_dist.errors import DataError
-from svito_dist.history import spill
+from svito_dist.history import gaps, spill
 from svito_dist.history.window import history_of
 from tests.models.market import assert_close, dense, random_days, rolling
 
@@ -57,8 +57,11 @@ def gappy_days(n_days, n_assets, **options):
     return random_days(n_days, n_assets, traded=traded, **options)
 
 
-@pytest.mark.parametrize("n_assets", [4, 25, 160])
-def test_filled_days_are_consistent_positive_and_keep_what_was_observed(n_assets):
+@pytest.mark.parametrize(("n_assets", "by_totals"), [(4, False), (25, True), (160, False), (160, True)])
+def test_filled_days_are_consistent_positive_and_keep_what_was_observed(n_assets, by_totals, monkeypatch):
+    if by_totals:
+        monkeypatch.setattr(gaps, "_LONG_GAP", 0)
+        monkeypatch.setattr(gaps, "_WORTH_A_LOOP", 0)
     days = gappy_days(24, n_assets)
     history = history_of(days)
     completed = history.products(np.eye(n_assets))
