@@ -14,6 +14,7 @@ from backtests.benchmarks.measure import GIB, Usage, require_agreement, show_rat
 from svito_dist.pipelines.backtest.sizing import split
 
 _ORIGINS = 24
+_TURNS = 3
 _TEN_YEARS = 2520
 _WORKERS = 100
 _SHORT_WINDOW = 100
@@ -28,10 +29,15 @@ class _Task:
 
 
 def sv_poet(market: Market) -> None:
-    """Beside the release, whose forecast is a dense matrix, and beside a universe that does not change."""
+    """Beside the release, whose forecast is a dense matrix, and beside a universe that does not change.
+
+    An origin is bound by the memory's speed, which varies on a shared machine. So each side takes its best turn.
+    """
     market = _market(market)
-    released, ours = (_task(market, market.release_cube, "sv-poet", release) for release in (True, False))
+    turns = [[_task(market, market.release_cube, "sv-poet", side) for side in (True, False)] for _ in range(_TURNS)]
+    released, ours = (min(side, key=lambda task: task.origin) for side in zip(*turns, strict=True))
     show_ratio("An origin of sv-poet with sectors", ours.origin, released.origin, 3, "Forecast, losses, 11 exposures.")
+    print(f"  turn by turn: {', '.join(f'{old.origin / new.origin:.2f}x' for old, new in turns)}")
     print(f"  ours: {ours.usage}\n  the release: {released.usage}")
     for name in ("loss", "risk", "predicted_risk"):
         difference = np.abs(ours.results[name].values / released.results[name].values - 1).max()
