@@ -3,14 +3,14 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
 from scipy.linalg import blas, lapack
 
 from svito_dist.arrays import Floats, Ints
-from svito_dist.covariance.linalg import Operator, add_product, by_row, cholesky, submatrix, times
+from svito_dist.covariance.linalg import Operator, add_product, by_row, cholesky, cholesky_solve, submatrix, times
 from svito_dist.covariance.residuals import Blocks, Factorization, Residual, residual_from_arrays
 from svito_dist.errors import NumericalError
 
@@ -147,10 +147,7 @@ class DenseCovariance(Covariance):
         return times(self.whole, vectors)
 
     def solve(self, vectors: Floats) -> Floats:
-        lower = self.cholesky.T
-        if vectors.ndim == 1:
-            return np.asarray(blas.dtrsv(lower, blas.dtrsv(lower, vectors, lower=True), lower=True, trans=True))
-        return np.asarray(lapack.dpotrs(lower, vectors, lower=True)[0])
+        return cholesky_solve(self.cholesky.T, vectors)
 
     def variance(self, weights: Floats) -> Floats:
         return _dot(weights @ self.whole, weights)
@@ -228,7 +225,11 @@ class FactorCovariance(Covariance):
 
     def solve(self, vectors: Floats) -> Floats:
         residual, capacitance = self._woodbury
-        return residual.solve(vectors - self.root @ _solve(capacitance, self.root.T @ residual.solve(vectors)))
+        solved = residual.solve(vectors)
+        exposures = cholesky_solve(capacitance.T, self.root.T @ solved)
+        if self.structured.linked.any():
+            return solved - self._solved_root @ exposures
+        return solved - residual.solve(self.root @ exposures)
 
     def variance(self, weights: Floats) -> Floats:
         flat = weights.reshape(-1, len(self))
@@ -239,7 +240,8 @@ class FactorCovariance(Covariance):
         (residual, capacitance), flat = self._woodbury, returns.reshape(-1, len(self))
         solved = residual.solve(flat.T).T
         exposures = solved @ self.root
-        return (_dot(solved, flat) - _dot(_solve(capacitance, exposures.T).T, exposures)).reshape(returns.shape[:-1])
+        explained = _dot(cholesky_solve(capacitance.T, exposures.T).T, exposures)
+        return (_dot(solved, flat) - explained).reshape(returns.shape[:-1])
 
     @property
     def log_determinant(self) -> float:
@@ -295,12 +297,18 @@ class FactorCovariance(Covariance):
         return None if part.residual_factors is None else part.solve
 
     @cached_property
+    def _solved_root(self) -> Floats:
+        """R^-1 B, which saves each solve a pass over the residual."""
+        assert self.residual_factors is not None
+        return self.residual_factors.solve(self.root)
+
+    @cached_property
     def _woodbury(self) -> tuple[Factorization, Floats]:
         """The factored residual, and the upper Cholesky factor of the capacitance matrix."""
         if (residual := self.residual_factors) is None:
             raise NumericalError("the residual of the forecast is not positive definite")
         if self.structured.linked.any():
-            gram = self.root.T @ residual.solve(self.root)
+            gram = self.root.T @ self._solved_root
         else:
             whitened = self.root / np.sqrt(residual.pivots)[:, None]
             gram = whitened.T @ whitened
@@ -333,7 +341,7 @@ class _DiagonalSolver:
 
         def solve(vectors: Floats) -> Floats:
             scaled = by_row(scale, vectors) * vectors
-            return by_row(scale, vectors) * (scaled - whitened @ _solve(factor, whitened.T @ scaled))
+            return by_row(scale, vectors) * (scaled - whitened @ cholesky_solve(factor.T, whitened.T @ scaled))
 
         return solve
 
@@ -363,24 +371,20 @@ class _BlockSolver:
         def solve_residual(vectors: Floats) -> Floats:
             result = vectors / by_row(variances, vectors)
             for index, lower in factors:
-                result[index] = lapack.dpotrs(lower, vectors[index], lower=True)[0]
+                result[index] = cholesky_solve(lower, vectors[index])
             return result
 
         solved = solve_residual(root)
         if (capacitance := cholesky(root.T @ solved + np.eye(root.shape[1]))) is None:
             return None
-        return lambda vectors: solve_residual(vectors) - solved @ _solve(capacitance, solved.T @ vectors)
+        return lambda vectors: solve_residual(vectors) - solved @ cholesky_solve(capacitance.T, solved.T @ vectors)
 
 
 def _cholesky_solver(matrix: Floats) -> Operator | None:
     """Overwrites the matrix."""
     lower, failed = lapack.dpotrf(matrix.T, lower=True, clean=False, overwrite_a=True)
-    return None if failed else lambda vectors: lapack.dpotrs(lower, vectors, lower=True)[0]
+    return None if failed else partial(cholesky_solve, lower)
 
 
 def _dot(left: Floats, right: Floats) -> Floats:
     return np.asarray(np.einsum("...i,...i->...", left, right))
-
-
-def _solve(upper: Floats, vectors: Floats) -> Floats:
-    return np.asarray(lapack.dpotrs(upper.T, vectors, lower=True)[0]) if vectors.size else vectors

@@ -91,6 +91,15 @@ def cholesky(matrix: Floats) -> Floats | None:
     return None if failed else np.asarray(factor).T
 
 
+def cholesky_solve(lower: Floats, vectors: Floats) -> Floats:
+    """Solve with the matrix that has this lower factor. LAPACK's routine would copy the factor for a single vector."""
+    if not vectors.size:
+        return vectors
+    if vectors.ndim == 1:
+        return np.asarray(blas.dtrsv(lower, blas.dtrsv(lower, vectors, lower=True), lower=True, trans=True))
+    return np.asarray(lapack.dpotrs(lower, vectors, lower=True)[0])
+
+
 def leading_eigenpairs(
     apply: Operator, size: int, count: int, tolerance: float = 1e-9, near: Floats | None = None
 ) -> tuple[Floats, Floats]:

@@ -7,12 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import lapack
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from svito_dist.arrays import Bools, Floats, Ints
-from svito_dist.covariance.linalg import Operator, by_row, cholesky, submatrix
+from svito_dist.covariance.linalg import Operator, by_row, cholesky, cholesky_solve, submatrix, times
 from svito_dist.errors import DataError
 
 
@@ -79,7 +78,7 @@ class Blocks:
             if part.ndim == 1 and 3 * len(held := part.nonzero()[0]) < len(part):
                 result[index] += part[held] @ matrix[held]
             else:
-                result[index] += matrix @ part
+                result[index] += times(matrix, part) if part.ndim == 1 and len(part) else matrix @ part
         return result
 
     def entries(self, rows: Ints, columns: Ints) -> Floats:
@@ -118,7 +117,7 @@ class Blocks:
         def solve(vectors: Floats) -> Floats:
             result = vectors / by_row(pivots, vectors)
             for index, lower in factors:
-                result[index] = lapack.dpotrs(lower, vectors[index], lower=True)[0]
+                result[index] = cholesky_solve(lower, vectors[index])
             return result
 
         return Factorization(solve, pivots) if (pivots > 0).all() else None

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
+from itertools import chain
 from typing import Literal
 
 import numpy as np
@@ -37,12 +38,12 @@ class RunningSum(ABC):
     def over(self, start: int, stop: int, assets: Ints) -> Floats:
         """The sum over days start..stop-1, accurate for `assets`. The next call overwrites it."""
         can_roll = self._start <= start < self._stop <= stop and self._buffer.holds(self._start)
-        if can_roll and (start - self._start) + (stop - self._stop) < stop - start and self._adapt(assets):
+        if can_roll and (start - self._start) + (stop - self._stop) < stop - start and (changes := self._adapt(assets)):
             if self._decay != 1 and stop > self._stop:
                 self._lower *= self._decay ** (stop - self._stop)
                 self._peak *= self._decay ** (stop - self._stop)
-            self._add(self._terms(self._stop, stop, 1.0, stop))
-            self._add(self._terms(self._start, start, -1.0, stop))
+            self._add(chain(changes[0], self._terms(self._stop, stop, 1.0, stop)))
+            self._add(chain(changes[1], self._terms(self._start, start, -1.0, stop)))
             self._start, self._stop = start, stop
             if (self._peak[assets] <= _MAX_SHRINKAGE * np.abs(self._lower.diagonal()[assets])).all():
                 return self._lower
@@ -54,9 +55,9 @@ class RunningSum(ABC):
     @abstractmethod
     def _term(self, index: int, root: Floats, sign: Floats) -> Rows: ...
 
-    def _adapt(self, assets: Ints) -> bool:
-        """Correct the sum for a new set of assets, or return False where summing afresh is cheaper."""
-        return True
+    def _adapt(self, assets: Ints) -> tuple[Iterable[Rows], Iterable[Rows]] | None:
+        """The terms that the sum gains and loses with a new set of assets, or None if a fresh sum is cheaper."""
+        return (), ()
 
     def _restart(self, assets: Ints) -> None:
         self._lower[...] = 0
@@ -145,21 +146,18 @@ class SquareSum(RunningSum):
         rows = (gram_factor(inner) * sign) @ root
         return rows, np.ones(len(rows))
 
-    def _adapt(self, assets: Ints) -> bool:
+    def _adapt(self, assets: Ints) -> tuple[Iterable[Rows], Iterable[Rows]] | None:
         wanted = np.zeros_like(self._inner)
         wanted[assets] = True
         changed = np.flatnonzero(wanted != self._inner)
         if len(changed) >= self._max_rank:
-            return False
-        if len(changed):
-            self._add(self._columns(changed[wanted[changed]], 1.0))
-            self._add(self._columns(changed[~wanted[changed]], -1.0))
+            return None
         self._inner = wanted
-        return True
+        return self._columns(changed[wanted[changed]], 1.0), self._columns(changed[~wanted[changed]], -1.0)
 
     def _columns(self, assets: Ints, direction: float) -> Iterator[Rows]:
         """An asset j in the inner set contributes G[:, j] G[j, :] on each day that it traded: few, if it is new."""
-        for index in range(self._start, self._stop):
+        for index in range(self._start, self._stop) if len(assets) else ():
             if len(traded := assets[self._buffer.summary(index).traded[assets]]):
                 slab = next(self._buffer.slabs(index, index + 1, self._nights))
                 rows = thin_product(slab.roots[0][:, traded].T * slab.signs, slab.roots[0])
