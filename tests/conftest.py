@@ -1,5 +1,8 @@
 """Fixtures for all tests."""
 
+import gc
+import os
+import shutil
 from pathlib import Path
 
 import pytest
@@ -9,6 +12,12 @@ from svito_dist.engine.executor import InProcessExecutor, using
 from tests.storage.s3 import faults, gateway, s3_bucket, s3_server  # noqa: F401
 
 SHARED_DATA = Path(__file__).parents[2] / "shared" / "data"
+
+gc.set_threshold(50_000)  # as the command line does: a full collection walks everything that was imported
+
+# Stores are many small files, which are quicker to write in memory.
+if os.access("/dev/shm", os.W_OK) and shutil.disk_usage("/dev/shm").free > 4 * 2**30:
+    os.environ.setdefault("PYTEST_DEBUG_TEMPROOT", "/dev/shm")
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -33,15 +42,22 @@ def in_process():
 
 @pytest.fixture(scope="session")
 def _cluster():
+    """A user's own cluster. It idles through most tests, so it watches itself less often than Dask's would."""
+    import dask
     from distributed import LocalCluster
 
-    with LocalCluster(
-        n_workers=2,
-        threads_per_worker=1,
-        host="127.0.0.1",
-        dashboard_address="127.0.0.1:0",
-        worker_dashboard_address="127.0.0.1:0",
-    ) as cluster:
+    from svito_dist.engine.cluster.embedded import WORKER_CONFIG, WORKER_ENVIRONMENT
+
+    quiet = {"distributed.admin.system-monitor.interval": "5s", "distributed.worker.memory.monitor-interval": "2s"}
+    with dask.config.set(WORKER_CONFIG | quiet | {"distributed.nanny.pre-spawn-environ": WORKER_ENVIRONMENT}):
+        cluster = LocalCluster(
+            n_workers=2,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",
+            worker_dashboard_address="127.0.0.1:0",
+        )
+    with cluster:
         yield cluster
 
 
