@@ -74,8 +74,10 @@ def times(lower: Floats, vectors: Floats) -> Floats:
 
 
 def thin_product(thin: Floats, wide: Floats) -> Floats:
-    """thin @ wide. A matrix product first copies `wide`, so a few rows are quicker one at a time."""
-    return (thin[:, None, :] @ wide)[:, 0] if len(thin) <= _THIN and wide.nbytes <= _CACHE_BYTES else thin @ wide
+    """thin @ wide, also of stacks. A matrix product first copies `wide`, so a few rows are quicker one at a time."""
+    if thin.shape[-2] > _THIN or wide.nbytes > _CACHE_BYTES:
+        return thin @ wide
+    return (thin[..., None, :] @ wide[..., None, :, :])[..., 0, :]
 
 
 def by_row(values: Floats, vectors: Floats) -> Floats:

@@ -20,7 +20,8 @@ def usual_large(sizes: Floats) -> Floats:
     """
     positive = sizes > 0
     counts = positive.sum(axis=0)
-    ordered = np.sort(np.where(positive, sizes, np.inf).T, axis=1)
+    ordered = np.ascontiguousarray(np.where(positive, sizes, np.inf).T)
+    ordered.sort(axis=1)
     quantiles = ordered[np.arange(len(counts)), (_QUANTILE * np.maximum(counts - 1, 0)).astype(int)]
     known = counts >= 2
     if not known.any():
@@ -59,14 +60,14 @@ def filled(returns: Floats) -> Floats:
     if known.all():
         return returns
     values, counts = np.where(known, returns, 0), known.sum(axis=0)
-    deviations = np.sqrt((values**2).sum(axis=0) / np.maximum(counts, 1))
-    standard = values / np.where(deviations > 0, deviations, 1)
-    market = standard.sum(axis=1) / np.maximum(known.sum(axis=1), 1)
+    deviations = np.sqrt(np.einsum("ki,ki->i", values, values) / np.maximum(counts, 1))
+    market = values @ (1 / np.where(deviations > 0, deviations, 1)) / np.maximum(known.sum(axis=1), 1)
     prior = _PRIOR_DAYS * np.mean(market**2) or 1.0
-    slopes = deviations * (market @ standard + prior) / (market**2 @ known + prior)
-    common = np.outer(market, slopes)
-    whole = common + np.where(known, values - common, 0) * np.sqrt(len(returns) / np.maximum(counts, 1))
-    return np.where(counts == len(returns), values, whole)
+    gaps = np.flatnonzero(counts < len(returns))
+    own, seen = values.take(gaps, axis=1), known.take(gaps, axis=1)
+    common = np.outer(market, (market @ own + prior * deviations[gaps]) / (market**2 @ seen + prior))
+    values[:, gaps] = common + np.where(seen, own - common, 0) * np.sqrt(len(returns) / np.maximum(counts[gaps], 1))
+    return values
 
 
 def window_returns(history: History) -> Floats:

@@ -1,6 +1,7 @@
 """What the two parts of hybrid share: a factor model, folds of days, and weighted means."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -28,13 +29,14 @@ class FactorModel:
         kept = most_explained / np.maximum(explained, most_explained)
         return cls(loadings * np.sqrt(kept * variances)[:, None], (1 - kept * explained) * variances)
 
+    @cached_property
     def level(self) -> float:
         """The geometric mean of the variances."""
         return float(np.exp(np.log(row_squares(self.loadings) + self.specific).mean()))
 
     def mixed(self, other: "FactorModel", share: float) -> "FactorModel":
         """`share` of this model, and the rest of the other one, which is first scaled to this one's level."""
-        rest = (1 - share) * self.level() / other.level()
+        rest = (1 - share) * self.level / other.level
         loadings = np.hstack([self.loadings * np.sqrt(share), other.loadings * np.sqrt(rest)])
         return FactorModel(loadings, share * self.specific + rest * other.specific)
 

@@ -171,7 +171,9 @@ class _Factors:
         scales, realized = sizes * inverse_deviations(realized), sizes**2
         products = inside.times(self.portfolios, scales, len(scales))[::-1].transpose(0, 2, 1)
         common = products @ self.portfolios
-        own = realized + np.einsum("kfi,if->ki", common @ self.loadings.T - 2 * products, self.loadings)
+        loadings = np.ascontiguousarray(self.loadings.T)
+        explained = common.reshape(len(common), -1) @ (loadings[:, None] * loadings).reshape(-1, loadings.shape[1])
+        own = realized + explained - 2 * np.einsum("kfi,fi->ki", products, loadings)
         own = np.where(realized > 0, np.maximum(own, LEAST_SPECIFIC * realized), 0)
         return self._joined(np.maximum(np.einsum("kff->kf", common), 0), own, realized > 0)
 

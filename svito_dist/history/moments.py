@@ -11,6 +11,7 @@ from svito_dist.history.day_buffer import DayBuffer, Slab
 from svito_dist.history.running_sums import Grams, MatrixSum, Scale, SquareSum
 
 MONTH = 22
+_BLAS_ROWS = 4  # are multiplied at once. The rest take a slower loop, so 32 rows are quicker than 30
 Span = tuple[int, float]  # the last so many days, and the decay of their weights
 
 
@@ -151,11 +152,14 @@ class WindowMoments:
         The result is (folds, assets, r). Yesterday is in fold 0, the day before in fold 1, and so on in turn.
         """
         wide, scales = self._widen(vectors).T.copy(), self._widen(scales.T).T.copy()
-        totals = np.zeros((folds, *wide.shape))
+        totals, count = np.zeros((folds, *wide.shape)), len(wide)
+        if count > _BLAS_ROWS:
+            wide = np.pad(wide, [(0, -count % _BLAS_ROWS), (0, 0)])
         for slab in self.slabs(len(scales)):
             ages = self.stop - 1 - np.arange(slab.first, slab.stop)
             own = scales[-1 - ages, None, :]
-            products = ((wide * own) @ slab.roots.transpose(0, 2, 1) * slab.signs[:, None, :]) @ slab.roots
+            scores = thin_product(wide * own, slab.roots.transpose(0, 2, 1)) * slab.signs[:, None, :]
+            products = thin_product(scores, slab.roots)[:, :count]
             products *= own
             for age, product in zip(ages, products, strict=True):
                 totals[age % folds] += product
