@@ -39,8 +39,10 @@ _HALF_LIFE = 40
 _NIGHT_WEIGHT = 0.5
 _RESIDUAL_CORRELATION_KEPT = 0.9
 # Block iteration first runs on the recent days alone, which hold most of the weight.
-# With thousands of assets the factors stand out sooner, so it takes fewer: about this many asset days.
-_ROUGH_PASSES, _ROUGH_DAYS, _ROUGH_ASSET_DAYS = 2, (14, 42), 84_000
+# Fewer days would be quicker, but the later eigenvectors would follow their noise, and the portfolio would trade it.
+_ROUGH_DAYS = 42
+# With more assets the factors stand out sooner, so one such pass does the work of two.
+_LARGE_MARKET = 2500
 # The typical loadings count as this share of the days that an asset lacks.
 _LOADING_PRIOR = 0.03
 # A log variance moves this share of the way from its usual value to its recent one, less on each later day.
@@ -121,9 +123,9 @@ class _Components:
             overnight = np.array([part.T @ (part @ vectors) for part in rows])
             return np.asarray(inside.times(vectors, scales[-days:], FOLDS) + overnight)
 
-        basis, rough_days = start, int(np.clip(_ROUGH_ASSET_DAYS // n_assets, *_ROUGH_DAYS))
-        for _ in range(_ROUGH_PASSES):
-            product = by_fold(basis, rough_days).sum(axis=0)
+        basis = start
+        for _ in range(2 if n_assets <= _LARGE_MARKET else 1):
+            product = by_fold(basis, _ROUGH_DAYS).sum(axis=0)
             # A little of the start remains, for the assets and directions that the recent days do not show.
             product += 1e-3 * basis
             basis = np.linalg.qr(product)[0]

@@ -36,7 +36,7 @@ class Hybrid(Model):
     """
 
     summary = "Intraday factors and daily returns, mixed by how each has done so far."
-    revision = 2
+    revision = 3
     needs_returns = True
     dense_matrices = 0
     root_days = INTRADAY_DAYS

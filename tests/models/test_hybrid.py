@@ -88,8 +88,9 @@ def test_the_forecast_is_the_stated_mix_as_uncorrelated_factors():
     assert_close(found.fit.daily.least_risky(), least_risky(daily))
 
 
-@pytest.mark.parametrize(("n_assets", "tolerance"), [(12, 1e-9), (80, 0.01)])
-def test_the_components_are_those_of_the_dense_mean_correlation(n_assets, tolerance):
+@pytest.mark.parametrize(("n_assets", "tolerance"), [(12, 1e-9), (80, 0.01), (300, 0.01)])
+def test_the_components_are_those_of_the_dense_mean_correlation(monkeypatch, n_assets, tolerance):
+    monkeypatch.setattr("svito_dist.estimation.intraday_factors._LARGE_MARKET", 200)
     days = with_nights(random_days(60, n_assets))
     past = history_of(days, period="close-to-close").observed
     nights = np.nan_to_num(past.overnight)
