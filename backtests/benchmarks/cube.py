@@ -9,12 +9,12 @@ import pandas as pd
 
 import svito_dist as sv
 from backtests.benchmarks.market import Market
-from backtests.benchmarks.measure import require_agreement, show_ratio, svito, timed
+from backtests.benchmarks.measure import require_agreement, show_ratio, show_turns, svito, timed
 from backtests.benchmarks.sides import RELEASE
 from svito_dist.arrays import Floats
 
 _BASELINE_DAYS = 3
-_FEW_DAYS, _MORE_DAYS, _TURNS = 4, 80, 2
+_FEW_DAYS, _MORE_DAYS, _TURNS = 4, 80, 6
 
 
 def run(market: Market) -> None:
@@ -50,7 +50,7 @@ def projected(matrix: Floats) -> Floats:
 
 
 def against_release(market: Market) -> None:
-    """The cost of one more day, so that start-up counts for neither side. Each takes its best of several turns."""
+    """The cost of one more day, so that start-up counts for neither side."""
     market = replace(market, days=_FEW_DAYS + _MORE_DAYS)
     end = sorted(market.prices.iterdir())[_FEW_DAYS - 1].stem
     few = market.fresh("few")
@@ -65,8 +65,8 @@ def against_release(market: Market) -> None:
         return usage.seconds, sum(os.times()[2:4]) - sum(before[2:4])
 
     turns = [[[cost(prices, side) for prices in (few, market.prices)] for side in (False, True)] for _ in range(_TURNS)]
-    (ours, our_cpu), (theirs, their_cpu) = np.diff(np.min(turns, axis=0), axis=1)[:, 0] / _MORE_DAYS
-    note = f"CPU time: {our_cpu:.3f} s against {their_cpu:.3f} s = {their_cpu / our_cpu:.2f}x."
-    show_ratio(f"A day of the cube at {market.assets:,} assets, against {RELEASE}", ours, theirs, 1.5, note)
+    (ours, our_cpu), (theirs, their_cpu) = np.diff(turns, axis=2)[:, :, 0].transpose(1, 2, 0) / _MORE_DAYS
+    note = f"In CPU time: {their_cpu.sum() / our_cpu.sum():.2f}x."
+    show_turns(f"A day of the cube at {market.assets:,} assets, against {RELEASE}", ours, theirs, 1.5, note)
     new, old = (sv.open_cube(market.folder / f"side-{side}.zarr")["covariance"][-1].values for side in (0, 1))
     require_agreement("largest relative difference", np.abs(new - old).max() / old.max(), 1e-9)

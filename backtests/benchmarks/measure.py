@@ -4,9 +4,10 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
+from statistics import fmean
 from typing import Any, TypeVar
 
 import psutil
@@ -85,6 +86,12 @@ def show_ratio(work: str, ours: float, baseline: float, target: float, note: str
         f"{work}: {ours:.3f} s against {baseline:.3f} s = {baseline / ours:.2f}x ({verdict}). {note}",
         flush=True,
     )
+
+
+def show_turns(work: str, ours: Collection[float], baseline: Collection[float], target: float, note: str = "") -> None:
+    """The ratio of the means. The sides took turns, since a shared machine's speed changes from minute to minute."""
+    show_ratio(work, fmean(ours), fmean(baseline), target, note)
+    print(f"  turn by turn: {', '.join(f'{old / new:.2f}x' for new, old in zip(ours, baseline, strict=True))}")
 
 
 def require_agreement(what: str, difference: float, tolerance: float) -> None:

@@ -10,11 +10,13 @@ import xarray as xr
 
 import svito_dist as sv
 from backtests.benchmarks.market import WINDOW, Market
-from backtests.benchmarks.measure import GIB, Usage, require_agreement, show_ratio, svito
+from backtests.benchmarks.measure import GIB, Usage, require_agreement, show_turns, svito
+from svito_dist.arrays import Floats
 from svito_dist.pipelines.backtest.sizing import split
 
 _ORIGINS = 24
 _TURNS = 3
+_WORK = "Forecast, losses, 11 exposures."
 _TEN_YEARS = 2520
 _WORKERS = 100
 _SHORT_WINDOW = 100
@@ -29,15 +31,11 @@ class _Task:
 
 
 def sv_poet(market: Market) -> None:
-    """Beside the release, whose forecast is a dense matrix, and beside a universe that does not change.
-
-    An origin is bound by the memory's speed, which varies on a shared machine. So each side takes its best turn.
-    """
+    """Beside the release, whose forecast is a dense matrix, and beside a universe that does not change."""
     market = _market(market)
-    turns = [[_task(market, market.release_cube, "sv-poet", side) for side in (True, False)] for _ in range(_TURNS)]
-    released, ours = (min(side, key=lambda task: task.origin) for side in zip(*turns, strict=True))
-    show_ratio("An origin of sv-poet with sectors", ours.origin, released.origin, 3, "Forecast, losses, 11 exposures.")
-    print(f"  turn by turn: {', '.join(f'{old.origin / new.origin:.2f}x' for old, new in turns)}")
+    turns = [[_task(market, market.release_cube, "sv-poet", side) for side in (False, True)] for _ in range(_TURNS)]
+    (ours, released), seconds = turns[-1], _origins(turns)
+    show_turns("An origin of sv-poet with sectors", seconds[0], seconds[1], 3, _WORK)
     print(f"  ours: {ours.usage}\n  the release: {released.usage}")
     for name in ("loss", "risk", "predicted_risk"):
         difference = np.abs(ours.results[name].values / released.results[name].values - 1).max()
@@ -47,31 +45,39 @@ def sv_poet(market: Market) -> None:
     )
 
     fixed = replace(market, assets=int(ours.results["universe_size"].mean()), churn=0.0)
-    for side, task, release in (("ours", ours, False), ("the release", released, True)):
+    for side, churning, release in zip(("ours", "the release"), seconds.mean(axis=1), (False, True), strict=True):
         steady = _task(fixed, fixed.release_cube, "sv-poet", release).origin
-        added = f"Churn adds {task.origin - steady:.3f} s, for {task.origin / steady:.2f} times as long"
+        added = f"Churn adds {churning - steady:.3f} s, for {churning / steady:.2f} times as long"
         print(f"With {fixed.assets} assets that never change, {side}: {steady:.3f} s. {added}.")
 
 
 def hybrid(market: Market) -> None:
     """Beside the release's blend, which needs 8 GiB here. hybrid runs close to close, which costs it more."""
     market = replace(market, assets=7500, days=_SHORT_WINDOW + 5, bars=78, churn=0.01)
-    released, ours = _task(market, market.release_cube, "blend", True, _SHORT_WINDOW), _hybrid_task(market)
-    show_ratio("An origin of hybrid", ours.origin, released.origin, 10, "Forecast, losses, 11 exposures.")
+    turns = [
+        [_hybrid_task(market), _task(market, market.release_cube, "blend", True, _SHORT_WINDOW), _hybrid_task(market)]
+        for _ in range(_TURNS)
+    ]
+    (ours, released, _), (before, baseline, after) = turns[-1], _origins(turns)
+    show_turns("An origin of hybrid", (before + after) / 2, baseline, 10, _WORK)
     print(f"  ours: {ours.usage} (target 2.5 GiB)\n  the release's blend: {released.usage}")
 
 
 def hybrid_growth(market: Market) -> None:
-    small, large = (
-        _hybrid_task(replace(market, assets=assets, days=_SHORT_WINDOW + 10, bars=78, churn=0.01))
-        for assets in (1000, 10_000)
-    )
+    markets = [replace(market, assets=size, days=_SHORT_WINDOW + 10, bars=78, churn=0.01) for size in (1000, 10_000)]
+    turns = [[_hybrid_task(each) for each in markets] for _ in range(2 * _TURNS)]
+    small, large = turns[-1]
     for name, unit, low, high, target in (
-        ("An origin of hybrid", "s", small.origin, large.origin, 15),
+        ("An origin of hybrid", "s", *_origins(turns).mean(axis=1), 15),
         ("A worker's peak memory", "GiB", small.usage.worker / GIB, large.usage.worker / GIB, 10),
     ):
         verdict = f"target {target}x at most, {'met' if high <= target * low else 'MISSED'}"
         print(f"{name}: {low:.2f} {unit} at 1,000 assets, {high:.2f} at 10,000 = {high / low:.1f}x ({verdict}).")
+
+
+def _origins(turns: list[list[_Task]]) -> Floats:
+    """(sides, turns): the seconds of an origin."""
+    return np.array([[task.origin for task in turn] for turn in turns]).T
 
 
 def _hybrid_task(market: Market) -> _Task:
