@@ -136,7 +136,7 @@ def test_a_run_killed_before_any_write_resumes_to_the_same_cube(tmp_path, monkey
                 break
             except Killed:
                 pass
-        if moment == 1:
+        if moment <= 1 + (change == "overwritten"):  # which first tries its right to delete, on an empty file
             np.testing.assert_equal(contents(cube), states[0])
         else:
             with pytest.raises(StoreError, match="unfinished"):

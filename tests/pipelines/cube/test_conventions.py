@@ -5,6 +5,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 import pytest
+from exchange_calendars.exchange_calendar_xshg import XSHGExchangeCalendar
 
 from svito_dist import build_cube
 from tests.pipelines.cube.markets import DAYS, bar_table, write_by_asset
@@ -60,6 +61,8 @@ def test_files_stamped_at_different_ends_are_pointed_out(tmp_path):
 @pytest.mark.parametrize("name", ["china_605599.SH-20240315.csv", "china_mixed_headers_600519_5min.csv"])
 @pytest.mark.parametrize("settings", [{}, {"calendar": "XSHG"}])
 def test_real_chinese_bars_are_stamped_at_their_end(shared_data, tmp_path, caplog, name, settings):
+    if settings and "mixed" in name and XSHGExchangeCalendar.bound_max().year < 2026:
+        pytest.skip("this exchange_calendars ends before the file's days")
     build_cube(shared_data / "vendor-samples" / name, tmp_path / "a.zarr", **settings)
     assert "bars stamped at their end" in caplog.text
 
