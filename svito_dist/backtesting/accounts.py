@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from svito_dist.arrays import Bools, Floats
-from svito_dist.backtesting.market import guesses, holding_returns, stuck
+from svito_dist.backtesting.market import holder_day
 from svito_dist.backtesting.study import Study
 from svito_dist.backtesting.walk_forward import BacktestContext
 from svito_dist.engine.progress import advance
@@ -37,7 +37,7 @@ def settle(context: BacktestContext, cost: float) -> Accounts:
             results = writer.required_day(row)
             for model in np.flatnonzero(results["status"] == "failed").tolist():
                 failures[study.models[model].label].append(str(results["reason"][model]))
-            weights, moves = results["weights"], guesses(cube, day)
+            weights, (returns, stuck, moves) = results["weights"], holder_day(cube, day)
             results["guessed_weight"] = np.abs(weights[..., sorted({move.asset for move in moves})]).sum(axis=-1)
             was_scored = results["scored_size"] > 0 and day + study.horizon <= len(cube.days)
             results["negative"] = was_scored & np.isnan(results["risk"]) & ~np.isnan(results["gross_exposure"])
@@ -48,7 +48,7 @@ def settle(context: BacktestContext, cost: float) -> Accounts:
                     {"day": str(cube.days[day]), "asset": cube.assets[asset], "overnight": move, "kind": kind}
                 )
             books = np.vstack([weights.reshape(-1, len(cube.assets)), results[EQUAL_WEIGHTS]])
-            yield books, holding_returns(cube, day), stuck(cube, day)
+            yield books, returns, stuck
             advance()
 
     turnover, costs, returns = np.moveaxis(np.array(list(account(held(), cost))), 1, 0)

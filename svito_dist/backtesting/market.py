@@ -13,6 +13,7 @@ from svito_dist.cube.schema import DAY_VARIABLES
 from svito_dist.history.day import Day
 
 _NIGHT = ("overnight", "suspected_split", "close_to_close")
+_RETURNS = ("traded", "open_to_close", *_NIGHT)
 
 
 class Guess(NamedTuple):
@@ -21,6 +22,14 @@ class Guess(NamedTuple):
     asset: int
     kind: str  # suspected_split, unit_change or jump
     move: float
+
+
+class HolderDay(NamedTuple):
+    """A day as the accounts book it."""
+
+    returns: Floats  # the `holding_returns`
+    stuck: Bools  # who has a last price but cannot be traded at it: locked, halted or no longer seen
+    guesses: list[Guess]  # on which some of the returns rest
 
 
 def model_day(cube: CubeReader, day: int) -> Day:
@@ -67,29 +76,19 @@ def observed(cube: CubeReader, stop: int) -> tuple[Bools, Bools]:
 
 def holding_returns(cube: CubeReader, day: int) -> Floats:
     """Simple returns from the last close. NaN for an asset that did not trade; a suspected split counts as 0."""
-    arrays = _read(cube, day, ["traded", "open_to_close", *_NIGHT])
-    returns = np.nan_to_num(arrays["open_to_close"]) + np.nan_to_num(arrays["overnight"])
-    returns = np.where(arrays["traded"], returns, np.nan)
-    if (whole := arrays.get("close_to_close")) is not None:
-        returns = np.where(np.isnan(whole), returns, whole)
-    return np.asarray(np.expm1(returns))
+    return _simple_returns(_read(cube, day, _RETURNS))
 
 
-def stuck(cube: CubeReader, day: int) -> Bools:
-    """The assets that have a last price but cannot be traded at it: they were locked, halted or no longer seen."""
-    arrays = _read(cube, day, ["traded", "overnight", "suspected_split", "partial"])
-    return arrays["partial"] & (not mostly_partial(arrays["partial"], arrays["traded"]))
-
-
-def guesses(cube: CubeReader, day: int) -> list[Guess]:
-    """Which of the day's `holding_returns` rest on a guess."""
-    arrays = _read(cube, day, ["overnight", "suspected_split", "unit_change", "jump"])
-    return [
+def holder_day(cube: CubeReader, day: int) -> HolderDay:
+    arrays = _read(cube, day, [*_RETURNS, "partial", "unit_change", "jump"])
+    stuck = arrays["partial"] & (not mostly_partial(arrays["partial"], arrays["traded"]))
+    guesses = [
         Guess(asset, kind, float(arrays[name][asset]))
         for kind, name in (("suspected_split", "left_out"), ("unit_change", "unit_change"), ("jump", "jump"))
         if name in arrays
         for asset in np.flatnonzero(arrays[name]).tolist()
     ]
+    return HolderDay(_simple_returns(arrays), stuck, guesses)
 
 
 def is_partial(cube: CubeReader, day: int = -1) -> bool:
@@ -118,6 +117,14 @@ def _read(cube: CubeReader, day: int, names: Sequence[str]) -> dict[str, NDArray
     arrays["left_out"] = np.where(split, arrays["overnight"], 0.0)
     arrays["overnight"][split] = 0.0
     return arrays
+
+
+def _simple_returns(arrays: dict[str, NDArray[Any]]) -> Floats:
+    returns = np.nan_to_num(arrays["open_to_close"]) + np.nan_to_num(arrays["overnight"])
+    returns = np.where(arrays["traded"], returns, np.nan)
+    if (whole := arrays.get("close_to_close")) is not None:
+        returns = np.where(np.isnan(whole), returns, whole)
+    return np.asarray(np.expm1(returns))
 
 
 def _mask(cube: CubeReader, stored: Ints) -> Bools:

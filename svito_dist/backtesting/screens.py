@@ -1,7 +1,8 @@
 """Keep to the assets that can be traded, by their traded value, price, stale bars and volatility on earlier days."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Mapping
+from functools import cache, partial
 
 import numpy as np
 
@@ -10,8 +11,10 @@ from svito_dist.config.backtest import ModelSettings
 from svito_dist.cube.reader import CubeReader
 from svito_dist.errors import DataError
 from svito_dist.scoring.losses import DAYS_A_YEAR
+from svito_dist.storage.packing import Arrays
 
 _TRAILING_DAYS = 22
+_WITHOUT_TRADES = {"traded_value": 0.0, "stale": 1.0}
 # The buffers. An asset that failed a screen must pass it for this many days in a row.
 _DAYS_TO_RETURN = 10
 # An asset among the top N stays until its rank is this share beyond N, and another displaces it from this far within.
@@ -49,13 +52,16 @@ class Screens:
             cube.require(VARIABLES[name], flag(name))
         if "min_volatility" in self.bounds and not cube.has_returns:
             raise DataError(f"--min-volatility needs open-to-close returns, and {cube.location} has none.")
-        self._trailing = _trailing(cube, sorted({VARIABLES[name] for name in self.bounds}), settings)
+        names = sorted({VARIABLES[name] for name in self.bounds})
+        self._days = ((day, cube.read_arrays(day, ["traded", *names])) for day in range(len(cube.days)))
+        self._trailing = _Trailing(len(cube.assets), names, settings)
         self._waits = {name: np.zeros(len(cube.assets), dtype=np.int64) for name in self.bounds if name != "top"}
         self._top = np.zeros(len(cube.assets), dtype=bool)
 
     def next_day(self, eligible: Bools) -> dict[str, Bools]:
         """For each screen, which of the `eligible` assets it is the first to leave out. Call it from day 1 on."""
-        figures, left_out = next(self._trailing), {}
+        self._trailing.add(*next(self._days))
+        figures, left_out = self._trailing.figures(), {}
         for name, waits in self._waits.items():
             figure, bound = figures[VARIABLES[name]], self.bounds[name]
             waits[:] = np.where(_fails(name, figure, bound), _DAYS_TO_RETURN, np.maximum(waits - 1, 0))
@@ -77,9 +83,14 @@ def thin_holdings(cube: CubeReader, held: Mapping[int, Floats], settings: ModelS
     `held` has the (..., assets) weights of some days. Each day is judged by the month before it.
     """
     shares, notes, flags = np.zeros(len(cube.assets)), {}, {}
+    names = ["open_to_close", *filter(cube.has, ("traded_value", "stale"))]
+    read = cache(partial(cube.read_arrays, names=["traded", *names]))
     for day, weights in held.items():
+        trailing = _Trailing(len(cube.assets), names, settings)
+        for earlier in range(day)[-_TRAILING_DAYS:]:
+            trailing.add(earlier, read(earlier))
         gross, thin = np.abs(np.nan_to_num(weights)).reshape(-1, len(shares)).sum(axis=0), set()
-        for name, (figure, bound) in _thin_bounds(cube, day, settings).items():
+        for name, (figure, bound) in _thin_bounds(cube, trailing.figures(), settings).items():
             for asset in np.flatnonzero((gross > 0) & _fails(name, figure, bound)).tolist():
                 notes[asset], flags[name] = _NOTES[name].format(figure[asset]), bound
                 thin.add(asset)
@@ -97,10 +108,8 @@ def thin_holdings(cube: CubeReader, held: Mapping[int, Floats], settings: ModelS
     ]
 
 
-def _thin_bounds(cube: CubeReader, day: int, settings: ModelSettings) -> dict[str, tuple[Floats, float]]:
-    """For each screen that is not set and that could be: its figure before `day`, and where an asset counts as thin."""
-    names = ["open_to_close", *filter(cube.has, ("traded_value", "stale"))]
-    *_, figures = _trailing(cube, names, settings, max(0, day - _TRAILING_DAYS), day)
+def _thin_bounds(cube: CubeReader, figures: Arrays, settings: ModelSettings) -> dict[str, tuple[Floats, float]]:
+    """For each screen that is not set and that could be: its figure, and where an asset counts as thin."""
     bounds = {}
     if (moving := figures["open_to_close"] > 0).any():
         usual = float(np.median(figures["open_to_close"][moving]))
@@ -125,32 +134,37 @@ def _top(values: Floats, candidates: Ints, before: Bools, count: int) -> Bools:
     return chosen
 
 
-def _trailing(
-    cube: CubeReader, names: Sequence[str], settings: ModelSettings, start: int = 0, stop: int | None = None
-) -> Iterator[dict[str, Floats]]:
-    """After each day: the last close, and the last month's volatility and medians. NaN before an asset's first trade.
+class _Trailing:
+    """The last close, and the last month's volatility and medians. NaN before an asset's first trade.
 
     From then on, a day without a trade has a value of 0 and only stale bars.
     """
-    size, absent = len(cube.assets), {"traded_value": 0.0, "stale": 1.0}
-    recent = {name: np.full((size, _TRAILING_DAYS), np.nan) for name in names if name in absent}
-    squares = np.full((size, _TRAILING_DAYS), np.nan)
-    close, age = np.full(size, np.nan), np.zeros(size, dtype=np.int64)
-    for day in range(len(cube.days))[start:stop]:
-        arrays = cube.read_arrays(day, ["traded", *names])
-        age += arrays["traded"] | (age > 0)
-        known = np.minimum(age, _TRAILING_DAYS)[:, None]
+
+    def __init__(self, size: int, names: Collection[str], settings: ModelSettings) -> None:
+        self._recent = {name: np.full((size, _TRAILING_DAYS), np.nan) for name in names if name != "close"}
+        self._close, self._age = np.full(size, np.nan), np.zeros(size, dtype=np.int64)
+        self._days_a_year = settings.days_a_year or DAYS_A_YEAR
+
+    def add(self, day: int, arrays: Arrays) -> None:
+        """`arrays` are the day's `traded` and the named variables."""
+        self._age += arrays["traded"] | (self._age > 0)
+        if "close" in arrays:
+            self._close = np.where(np.isnan(arrays["close"]), self._close, arrays["close"])
+        for name, table in self._recent.items():
+            if name == "open_to_close":
+                known, values = arrays["traded"], arrays[name] ** 2
+            else:
+                known, values = self._age > 0, np.where(np.isnan(arrays[name]), _WITHOUT_TRADES[name], arrays[name])
+            table[:, day % _TRAILING_DAYS] = np.where(known, values, np.nan)
+
+    def figures(self) -> dict[str, Floats]:
+        figures, known = {"close": self._close}, np.minimum(self._age, _TRAILING_DAYS)[:, None]
         middle = np.hstack([(known - 1) // 2, known // 2])
-        figures = {}
-        for name, table in recent.items():
-            table[:, day % _TRAILING_DAYS] = np.where(age > 0, np.nan_to_num(arrays[name], nan=absent[name]), np.nan)
-            # NaN sorts last, and this is many times quicker than nanmedian.
-            figures[name] = np.take_along_axis(np.sort(table), middle, axis=1).mean(axis=1)
-        if "close" in names:
-            figures["close"] = close = np.where(np.isnan(arrays["close"]), close, arrays["close"])
-        if "open_to_close" in names:
-            squares[:, day % _TRAILING_DAYS] = np.where(arrays["traded"], arrays["open_to_close"] ** 2, np.nan)
-            counts = np.isfinite(squares).sum(axis=1)
-            mean = np.nansum(squares, axis=1) / np.where(counts > 0, counts, np.nan)
-            figures["open_to_close"] = np.sqrt((settings.days_a_year or DAYS_A_YEAR) * mean)
-        yield figures
+        for name, table in self._recent.items():
+            if name == "open_to_close":
+                counts = np.isfinite(table).sum(axis=1)
+                mean = np.nansum(table, axis=1) / np.where(counts > 0, counts, np.nan)
+                figures[name] = np.sqrt(self._days_a_year * mean)
+            else:  # NaN sorts last, and this is many times quicker than nanmedian.
+                figures[name] = np.take_along_axis(np.sort(table), middle, axis=1).mean(axis=1)
+        return figures

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from svito_dist.errors import StoreError
-from svito_dist.storage.layout import Layout, Variable
+from svito_dist.storage.layout import Layout, Piece, Variable
 from svito_dist.storage.packing import Arrays, ChecksumError, pack, seal, trailer, unpack, unseal
 from svito_dist.storage.store import RECORDS, Store
 
@@ -67,7 +67,7 @@ class Days:
         (location / self._record_key(index)).withdraw()
         for name in arrays:
             variable = self._variable(name)
-            for key, _ in self.layout.pieces(variable, index, self.layout.shape(variable.day_dims)):
+            for key in self.layout.pieces(variable, index, self.layout.shape(variable.day_dims)):
                 if key not in chunks:  # Left by a higher rank; plain Zarr would read it.
                     (location / key).remove()
         location.write_many(chunks)
@@ -114,9 +114,9 @@ class Days:
             arrays[name] = np.empty(shape, variable.dtype)
             if shape != record.shapes[name]:
                 arrays[name].fill(variable.fill)
-        for variable, region, content in self._chunks(record, names):
+        for variable, piece, content in self._chunks(record, names):
             chunk = content.view(_stored_type(variable)).reshape(self.layout.chunk_shape(variable.day_dims))
-            arrays[variable.name][region] = chunk[_leading(region)]
+            arrays[variable.name][piece.region] = chunk[piece.filled]
         return arrays
 
     def fault(self, record: Record | None, names: Collection[str]) -> str | None:
@@ -164,9 +164,9 @@ class Days:
             variable = self._variable(name)
             self._check_shape(variable, array.shape, record.width)
             shapes[name], checksums[name] = list(array.shape), []
-            for key, region in self.layout.pieces(variable, record.index, array.shape):
+            for key, piece in self.layout.pieces(variable, record.index, array.shape).items():
                 chunk = np.full(self.layout.chunk_shape(variable.day_dims), variable.fill, _stored_type(variable))
-                chunk[_leading(region)] = array[region]
+                chunk[piece.filled] = array[piece.region]
                 chunks[key] = seal(chunk)
                 checksums[name].append(trailer(chunks[key]))
         return replace(record, shapes=shapes, checksums=checksums), chunks
@@ -177,22 +177,20 @@ class Days:
             if size > expected or (size < expected and dim != "component"):
                 raise ValueError(f"{variable.name} has {size} entries along {dim}, where the store has {expected}.")
 
-    def _chunks(
-        self, record: Record, names: Iterable[str]
-    ) -> Iterator[tuple[Variable, tuple[slice, ...], NDArray[np.uint8]]]:
+    def _chunks(self, record: Record, names: Iterable[str]) -> Iterator[tuple[Variable, Piece, NDArray[np.uint8]]]:
         wanted = [
-            (key, variable, region, checksum)
+            (key, variable, piece, checksum)
             for variable in map(self._variable, names)
-            for (key, region), checksum in zip(
-                self.layout.pieces(variable, record.index, record.shapes[variable.name]),
+            for (key, piece), checksum in zip(
+                self.layout.pieces(variable, record.index, record.shapes[variable.name]).items(),
                 record.checksums[variable.name],
                 strict=True,
             )
         ]
         contents = self.store.location.read_many([key for key, *_ in wanted])
-        for (key, variable, region, checksum), content in zip(wanted, contents, strict=True):
+        for (key, variable, piece, checksum), content in zip(wanted, contents, strict=True):
             try:
-                yield variable, region, unseal(content, checksum)
+                yield variable, piece, unseal(content, checksum)
             except ChecksumError as error:
                 raise self._damage(record.index, f"the chunk {key} {error}") from None
 
@@ -228,8 +226,3 @@ class Days:
 
 def _stored_type(variable: Variable) -> np.dtype[Any]:
     return np.dtype(variable.dtype).newbyteorder("<")
-
-
-def _leading(region: tuple[slice, ...]) -> tuple[slice, ...]:
-    """Where a region lies within its own chunk."""
-    return tuple(slice(part.stop - part.start) for part in region)

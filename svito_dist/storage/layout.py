@@ -2,9 +2,10 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from functools import cached_property, lru_cache
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -29,15 +30,23 @@ class Variable:
     fill: Any = 0
     daily: bool = False
 
-    @property
+    @cached_property
     def day_dims(self) -> tuple[str, ...]:
         """The dimensions of one day's slice."""
         return tuple(dim for dim in self.dims if dim != "day")
 
-    @property
+    @cached_property
     def days_folder(self) -> str:
         """The folder with one entry a day. Dimensions before `day` are never cut."""
         return f"{self.name}/c" + "/0" * self.dims.index("day")
+
+
+class Piece(NamedTuple):
+    """One chunk of a day."""
+
+    suffix: str  # of its key, after the day's index
+    region: tuple[slice, ...]  # within the day
+    filled: tuple[slice, ...]  # the same entries, within the chunk
 
 
 @dataclass(frozen=True)
@@ -81,19 +90,31 @@ class Layout:
             chunks["asset"] = chunks[_VECTOR]
         return tuple(chunks[_AXIS_OF.get(dim, dim)] for dim in dims)
 
-    def pieces(self, variable: Variable, index: int, shape: Sequence[int]) -> Iterator[tuple[str, tuple[slice, ...]]]:
-        """The key and the region of each chunk that covers the leading `shape` of day `index`."""
-        lengths = self.chunk_shape(variable.day_dims)
-        counts = [math.ceil(size / length) for size, length in zip(shape, lengths, strict=True)]
-        before_day = variable.dims.index("day")
-        for position in itertools.product(*map(range, counts)):
-            key = "/".join(map(str, [variable.days_folder, index, *position[before_day:]]))
-            bounds = zip(position, lengths, shape, strict=True)
-            yield key, tuple(slice(step * length, min((step + 1) * length, size)) for step, length, size in bounds)
+    def pieces(self, variable: Variable, index: int, shape: Sequence[int]) -> dict[str, Piece]:
+        """By key, the chunks that cover the leading `shape` of day `index`."""
+        grid = _grid(tuple(shape), self.chunk_shape(variable.day_dims), variable.dims.index("day"))
+        return {f"{variable.days_folder}/{index}{piece.suffix}": piece for piece in grid}
 
     def placement(self, index: int, width: int) -> str:
         """Equal in two layouts when chunks written for day `index` and `width` assets mean the same in both."""
         return fingerprint(self.days[index], index, "\n".join(self.assets[:width]), self.chunks)
+
+
+@lru_cache(256)
+def _grid(shape: tuple[int, ...], lengths: tuple[int, ...], before_day: int) -> tuple[Piece, ...]:
+    cuts = [
+        [slice(start, min(start + length, size)) for start in range(0, size, length)]
+        for size, length in zip(shape, lengths, strict=True)
+    ]
+    positions = itertools.product(*(range(len(parts)) for parts in cuts))
+    return tuple(
+        Piece(
+            "".join(f"/{step}" for step in position[before_day:]),
+            region,
+            tuple(slice(part.stop - part.start) for part in region),
+        )
+        for position, region in zip(positions, itertools.product(*cuts), strict=True)
+    )
 
 
 def _chunk_length(size: int) -> int:

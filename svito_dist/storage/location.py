@@ -6,9 +6,9 @@ import logging
 import os
 import re
 import shutil
+import stat
 import sys
 import time
-import uuid
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -45,7 +45,7 @@ class Location:
         url = re.match(r"(s3|file):/+|([a-z][a-z0-9+]+)://", text, re.IGNORECASE)
         if url is None:
             # Links stay unresolved: their targets may have other names on the workers.
-            return cls(os.path.abspath(os.path.expanduser(text)))  # noqa: PTH100, PTH111
+            return cls(os.path.abspath(os.path.expanduser(text)))
         if "@" in text[url.end() :].partition("/")[0] and url[1] != "file":
             raise SettingsError("An address holds credentials. Remove them, and set them in the environment instead.")
         scheme = (url[1] or url[2]).lower()
@@ -106,7 +106,7 @@ class Location:
             if not self.is_local:
                 return self.filesystem.cat_file(self.path, start=start, end=stop)
             try:
-                with open(self.path, "rb") as file:  # noqa: PTH123
+                with open(self.path, "rb", buffering=0 if stop is None else -1) as file:
                     if start:
                         file.seek(start)
                     return file.read(-1 if stop is None else stop - (start or 0))
@@ -119,18 +119,18 @@ class Location:
             if not self.is_local:
                 self.filesystem.pipe_file(self.path, content)
                 return
-            partial = Path(f"{self.path}.{uuid.uuid4().hex[:12]}{PARTIAL}")
-            if not partial.parent.is_dir():
-                partial.parent.mkdir(parents=True, exist_ok=True)
+            partial, folder = f"{self.path}.{os.urandom(6).hex()}{PARTIAL}", os.path.dirname(self.path)
+            if not os.path.isdir(folder):
+                os.makedirs(folder, exist_ok=True)
             try:
-                with partial.open("wb") as file:
+                with open(partial, "wb") as file:
                     file.write(content)
                     if durable:
                         file.flush()
                         os.fsync(file.fileno())
-                partial.replace(self.path)
+                os.replace(partial, self.path)
             except OSError:
-                partial.unlink(missing_ok=True)
+                Path(partial).unlink(missing_ok=True)
                 raise
 
     def exists(self) -> bool:
@@ -145,7 +145,7 @@ class Location:
         """The sorted names directly inside this folder; none if it is absent."""
         with self._explaining("list"), suppress(FileNotFoundError, NotADirectoryError):
             if self.is_local:
-                return sorted(os.listdir(self.path))  # noqa: PTH208
+                return sorted(os.listdir(self.path))
             prefix = self.path.removeprefix(_S3) + "/"
             keys = self.filesystem.ls(self.path, detail=False)
             return sorted({key.removeprefix(prefix).rstrip("/") for key in keys if key.startswith(prefix)} - {""})
@@ -156,10 +156,10 @@ class Location:
         with self._explaining("remove"), suppress(FileNotFoundError):
             if not self.is_local:
                 self._delete_objects()
-            elif Path(self.path).is_dir() and not Path(self.path).is_symlink():
+            elif stat.S_ISDIR(os.lstat(self.path).st_mode):
                 shutil.rmtree(self.path)
             else:
-                Path(self.path).unlink()
+                os.unlink(self.path)
 
     def withdraw(self, placeholder: bytes = b"") -> None:
         """Remove this file. For a user who may write but not delete, replace its content with `placeholder`."""
@@ -206,8 +206,7 @@ class Location:
 
     def _delete_objects(self) -> None:
         """Not `s3fs.rm`, which takes [, * and ? in a key for a pattern, and ignores the keys that S3 refuses."""
-        bucket = self.path.removeprefix(_S3).partition("/")[0]
-        keys = [name.partition("/")[2] for name in self.filesystem.find(self.path)]
+        bucket, keys = self.path.removeprefix(_S3).partition("/")[0], self._objects()
         for start in range(0, len(keys), _KEYS_A_REQUEST):
             left = keys[start : start + _KEYS_A_REQUEST]
             for pause in (*_RETRY_SECONDS, None):
@@ -218,6 +217,14 @@ class Location:
                 if pause is None or any(refusal["Code"] not in _PASSING_S3_ERRORS for refusal in refusals):
                     raise OSError(f"S3 answered {refusals[0]['Code']} for {left[0]}")
                 time.sleep(pause)
+
+    def _objects(self) -> builtins.list[str]:
+        """The key of this file, or those below this folder. `s3fs.find` takes three requests to find a file."""
+        bucket, _, key = self.path.removeprefix(_S3).partition("/")
+        level = self.filesystem.call_s3("list_objects_v2", Bucket=bucket, Prefix=key, Delimiter="/")
+        if key and not level.get("IsTruncated") and {"Prefix": f"{key}/"} not in level.get("CommonPrefixes", []):
+            return [entry["Key"] for entry in level.get("Contents", []) if entry["Key"] == key]
+        return [name.partition("/")[2] for name in self.filesystem.find(self.path)]
 
     def _read_if_present(self) -> bytes | None:
         try:

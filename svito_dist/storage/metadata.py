@@ -77,6 +77,8 @@ def decode_whole(variable: Variable, content: NDArray[np.uint8]) -> NDArray[Any]
 
 def plain(value: Any) -> Any:
     """`value` as standard JSON, which has no NaN (it becomes null) and no infinity (it becomes "inf")."""
+    if value is None or type(value) in (str, int, bool):
+        return value
     if isinstance(value, Mapping):
         return {str(key): plain(item) for key, item in value.items()}
     if isinstance(value, np.datetime64):
@@ -87,4 +89,4 @@ def plain(value: Any) -> Any:
         return [plain(item) for item in value]
     if isinstance(value, float) and not math.isfinite(value):
         return None if math.isnan(value) else str(value)
-    return value if value is None or isinstance(value, str | int | float) else str(value)
+    return value if isinstance(value, str | int | float) else str(value)

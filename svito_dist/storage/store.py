@@ -179,11 +179,12 @@ class Store:
 
     def _attrs(self) -> dict[str, Any] | None:
         """None unless this package wrote them."""
-        if self.location.is_file():
+        [content] = self.location.read_many([METADATA])
+        if content is None and self.location.is_file():
             raise StoreError(f"{self.location} is a file, and a {self.kind.name} store is a folder. Check the path.")
         try:
-            attrs = json.loads((self.location / METADATA).read_bytes())["attributes"]
-        except (FileNotFoundError, ValueError, KeyError, TypeError):
+            attrs = json.loads(content or b"")["attributes"]
+        except (ValueError, KeyError, TypeError):
             return None
         return attrs if isinstance(attrs, dict) and {"svito_store", "format_version"} <= attrs.keys() else None
 

@@ -10,7 +10,6 @@ from svito_dist.backtesting.accounts import Accounts
 from svito_dist.backtesting.market import is_partial
 from svito_dist.backtesting.screens import thin_holdings
 from svito_dist.config.base import fingerprint
-from svito_dist.cube.quality import quality_digest
 from svito_dist.pipelines.backtest.plan import Plan
 from svito_dist.results.schema import DIAGNOSTICS
 from svito_dist.results.writer import ResultsWriter
@@ -36,7 +35,7 @@ _NOTABLE_DEFAULTS = (
 def described_inputs(plan: Plan) -> str:
     """Covers what the results show besides their days."""
     cube = plan.study.cube
-    return fingerprint(cube.assets, cube.attrs, quality_digest(cube), plan.origins, plan.universe.tobytes().hex())
+    return fingerprint(cube.assets, cube.attrs, plan.quality, plan.origins, plan.universe.tobytes().hex())
 
 
 def attributes(plan: Plan, writer: ResultsWriter, accounts: Accounts) -> dict[str, Any]:
@@ -68,7 +67,7 @@ def attributes(plan: Plan, writer: ResultsWriter, accounts: Accounts) -> dict[st
         "has_close_to_close": cube.has_close_to_close,
         "partial_last_day": is_partial(cube),
         "suspected_splits": accounts.guesses,
-        "quality": quality_digest(cube),
+        "quality": plan.quality,
         **({DIAGNOSTICS: json.loads(last[DIAGNOSTICS].item())} if DIAGNOSTICS in last else {}),
     }
 

@@ -12,7 +12,7 @@ from svito_dist.arrays import Bools, Dates, Floats, Ints
 from svito_dist.backtesting.accounts import calibrated_risk
 from svito_dist.backtesting.book import Trading
 from svito_dist.backtesting.forecaster import DAY_FAILURES, Forecaster, Prediction
-from svito_dist.backtesting.market import day_tokens, holding_returns, is_partial, stuck
+from svito_dist.backtesting.market import day_tokens, holder_day, holding_returns, is_partial
 from svito_dist.backtesting.model_specs import check_history, model_specs
 from svito_dist.backtesting.selection import select
 from svito_dist.backtesting.study import Study
@@ -165,8 +165,11 @@ def outlook(request: NextDay, trading: Trading, holdings: Mapping[str, float] | 
     )
     risk = {"predicted_risk": raw}
     if study.close_to_close:
-        books = zip((book for part in parts for book in part[0]), request.days[:-1], strict=True)
-        days = ((book, holding_returns(study.cube, day), stuck(study.cube, day)) for book, day in books)
+        books, booked = (
+            (book for part in parts for book in part[0]),
+            (holder_day(study.cube, day) for day in request.days[:-1]),
+        )
+        days = ((book, day.returns, day.stuck) for book, day in zip(books, booked, strict=True))
         returns = [day.net_return for day in account(days, 0)]
         risk = calibrated_risk(study, raw, np.append(returns, np.nan))
     return Outlook(prediction, weights, limits_first, {name: float(values[-1]) for name, values in risk.items()})

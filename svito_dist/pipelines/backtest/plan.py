@@ -19,6 +19,7 @@ from svito_dist.backtesting.study import Study
 from svito_dist.backtesting.target import open_target
 from svito_dist.backtesting.universe import Standing
 from svito_dist.config.backtest import BacktestSettings
+from svito_dist.cube.quality import quality_digest
 from svito_dist.cube.reader import CubeReader
 from svito_dist.errors import SettingsError
 from svito_dist.results.schema import LOG_LIKELIHOOD, METRICS
@@ -83,6 +84,10 @@ class Plan:
     def most_assets(self) -> int:
         """The size of the largest day's universe."""
         return int(self.eligible.sum(axis=1).max())
+
+    @cached_property
+    def quality(self) -> dict[str, Any]:
+        return quality_digest(self.study.cube)
 
     @property
     def axes(self) -> Axes:

@@ -9,7 +9,7 @@ import xarray as xr
 
 from svito_dist.arrays import Floats, Ints
 from svito_dist.backtesting.forecaster import Forecaster
-from svito_dist.backtesting.market import guesses
+from svito_dist.backtesting.market import holder_day
 from svito_dist.backtesting.study import Study
 from svito_dist.config.compute import Compute
 from svito_dist.engine.progress import advance
@@ -165,7 +165,7 @@ def _warnings(request: RiskRequest, breakdown: Breakdown, past: xr.Dataset, figu
     moves = [
         (abs(weight * np.expm1(guess.move)), cube.assets[guess.asset], cube.days[day])
         for row, day in enumerate(next_day.days[:-1])
-        for guess in guesses(cube, day)
+        for guess in holder_day(cube, day).guesses
         if abs(weight := book.weights[row, book.columns == guess.asset].sum()) > 0
     ]
     if moves:

@@ -66,7 +66,7 @@ def test_an_unfinished_last_day_is_known_until_it_is_finished(built, caplog, hou
     cut[-1, seen:] = np.nan
     cube = built(cut, hours=hours)
     assert market.is_partial(cube)
-    assert not market.stuck(cube, -1).any()
+    assert not market.holder_day(cube, -1).stuck.any()
     assert "The last day is one of them" in caplog.text
     cube = built(prices, hours=hours)
     assert not market.is_partial(cube)
@@ -80,7 +80,7 @@ def test_jumps_of_any_ratio_are_named_and_only_plain_ones_are_left_out(built, ca
         spoil(prices[:, :, asset], 5)
     prices[5:, :, 3] *= np.minimum(np.arange(3 * (BARS + 1)), 20).reshape(3, -1) ** 2.0 * -0.00249 + 1  # a crash
     cube = built(prices)
-    guesses = {(guess.asset, guess.kind) for day in range(8) for guess in market.guesses(cube, day)}
+    guesses = {(guess.asset, guess.kind) for day in range(8) for guess in market.holder_day(cube, day).guesses}
     assert guesses == {(0, "unit_change"), (1, "suspected_split"), (2, "jump"), (3, "jump")}
     assert np.argwhere(cube.read_variable("partial")).tolist() == [[5, 2]]
     for text in ("S00 /100 on 2024-01-08", "S01 x3", "S02 /4", "S03 /2"):
@@ -105,7 +105,7 @@ def test_a_holder_bears_a_fall_over_locked_days(built, tick, falls):
     assert not cube.read_variable("suspected_split").any()
     # All is in the first asset, and its sale is ordered after the first locked day.
     days = [
-        (np.array([day == 6, 0.0, 0.0]), market.holding_returns(cube, day), market.stuck(cube, day))
+        (np.array([day == 6, 0.0, 0.0]), market.holding_returns(cube, day), market.holder_day(cube, day).stuck)
         for day in range(6, 6 + falls)
     ]
     lost = sum(day.net_return for day in account(days, 0.0))
