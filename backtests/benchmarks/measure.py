@@ -4,6 +4,7 @@ import subprocess
 import sys
 import threading
 import time
+from collections import Counter
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
@@ -23,7 +24,7 @@ class Usage:
     seconds: float = 0.0
     client: int = 0  # peak resident bytes
     worker: int = 0  # of the largest child process
-    stages: dict[str, float] = field(default_factory=dict)
+    stages: Counter[str] = field(default_factory=Counter)
 
     def __str__(self) -> str:
         worker = f", worker {self.worker / GIB:.2f} GiB" if self.worker else ""
@@ -76,7 +77,7 @@ def svito(*arguments: Any, release: bool = False) -> Usage:
     for words in map(str.split, lines):
         if len(words) == 5 and words[0].endswith(":") and words[3] == "in":
             hours, minutes, seconds = map(int, words[4].split(":"))
-            usage.stages[words[0][:-1]] = 3600 * hours + 60 * minutes + seconds
+            usage.stages[words[0][:-1]] += 3600 * hours + 60 * minutes + seconds
     return usage
 
 

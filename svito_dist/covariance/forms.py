@@ -11,7 +11,7 @@ from scipy.linalg import blas, lapack
 
 from svito_dist.arrays import Floats, Ints
 from svito_dist.covariance.linalg import Operator, add_product, by_row, cholesky, cholesky_solve, submatrix, times
-from svito_dist.covariance.residuals import Blocks, Factorization, Residual, residual_from_arrays
+from svito_dist.covariance.residuals import Blocks, Factorization, Residual, residual_from_arrays, solve_in_blocks
 from svito_dist.errors import NumericalError
 
 #: Given some assets, the solve with their rows and columns alone, or None if those are singular.
@@ -368,12 +368,7 @@ class _BlockSolver:
                 self._factored[number] = own.tobytes(), lower
             factors.append((places[members[own]], self._factored[number][1]))
 
-        def solve_residual(vectors: Floats) -> Floats:
-            result = vectors / by_row(variances, vectors)
-            for index, lower in factors:
-                result[index] = cholesky_solve(lower, vectors[index])
-            return result
-
+        solve_residual = partial(solve_in_blocks, variances, factors)
         solved = solve_residual(root)
         if (capacitance := cholesky(root.T @ solved + np.eye(root.shape[1]))) is None:
             return None

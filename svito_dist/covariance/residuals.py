@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -113,14 +113,7 @@ class Blocks:
                 return None
             pivots[index] = factor.diagonal() ** 2
             factors.append((index, factor.T))
-
-        def solve(vectors: Floats) -> Floats:
-            result = vectors / by_row(pivots, vectors)
-            for index, lower in factors:
-                result[index] = cholesky_solve(lower, vectors[index])
-            return result
-
-        return Factorization(solve, pivots) if (pivots > 0).all() else None
+        return Factorization(partial(solve_in_blocks, pivots, factors), pivots) if (pivots > 0).all() else None
 
     def matrix(self) -> Floats:
         result = np.diag(self.diagonal)
@@ -217,6 +210,14 @@ class Sparse:
 
 
 Residual = Blocks | Sparse
+
+
+def solve_in_blocks(variances: Floats, factors: Sequence[tuple[Ints, Floats]], vectors: Floats) -> Floats:
+    """`factors` are each block's members and lower Cholesky factor. The other assets have only their variances."""
+    result = vectors / by_row(variances, vectors)
+    for index, lower in factors:
+        result[index] = cholesky_solve(lower, vectors[index])
+    return result
 
 
 def residual_from_arrays(arrays: dict[str, np.ndarray]) -> Residual:
