@@ -16,6 +16,7 @@ BENCHMARKS = {
     "start": "start:run",
     "solver": "solver:run",
     "origin": "origin:run",
+    "release": "release:run",
     "sv-poet": "origins:sv_poet",
     "hybrid": "origins:hybrid",
     "hybrid-growth": "origins:hybrid_growth",

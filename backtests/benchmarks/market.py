@@ -57,9 +57,13 @@ class Market:
         flags = ("--out", self.fresh(name), "--calendar", "XNYS", "--sectors", sectors, *flags)
         return svito("cube", self.prices, *flags, release=release)
 
-    def backtest(self, model: str, workers: int, window: int | str = WINDOW, origin: int = WINDOW) -> Usage:
+    def backtest(
+        self, model: str, workers: int, window: int | str = WINDOW, origin: int = WINDOW, release: bool = False
+    ) -> Usage:
         flags = ["--models", model, "--window", window, "--origins", origin, "--workers", workers]
-        return svito("backtest", self.cube, "--out", self.fresh(model), *flags)
+        return svito(
+            "backtest", self.release_cube if release else self.cube, "--out", self.fresh(model), *flags, release=release
+        )
 
     def fresh(self, name: str) -> Path:
         """An output with nothing in it to resume from."""

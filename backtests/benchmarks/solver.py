@@ -15,15 +15,19 @@ from svito_dist.estimation.dynamics import unvech, vech
 SAMPLED_LEVELS = (1, 5, 9)
 
 
-def run(market: Market) -> None:
+def problem(market: Market) -> tuple[Floats, Floats, Floats]:
+    """The last forecast of sv-poet: its loadings, its residual and their whole matrix."""
     fit = sv.fit(market.cube, window=WINDOW)
     factor = unvech(fit["beta0"].values + fit["beta"].values[0] @ vech(fit["factor_covariance"].values[-1]))
     loadings, residual = fit["loadings"].values @ np.linalg.cholesky(factor), fit["residual"].values
     # The peers' tolerances are absolute, so they get a matrix whose minimum variance is of order 1.
     scale = len(residual) / np.trace(residual) * 100
     loadings, residual = loadings * np.sqrt(scale), residual * scale
-    covariance = loadings @ loadings.T + residual
+    return loadings, residual, loadings @ loadings.T + residual
 
+
+def run(market: Market) -> None:
+    loadings, residual, covariance = problem(market)
     with watched() as usage:
         ours, weights = sorted(
             (timed(lambda: sv.min_variance(covariance, EXPOSURES)) for _ in range(5)), key=lambda t: t[0]
