@@ -5,8 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 
 import svito_dist as sv
+from svito_dist.api.datasets import read_cube
+from svito_dist.cube.reader import CubeReader
 from tests.backtesting.cubes import DATES, assert_same, write_cube
 from tests.models.market import random_days
 
@@ -33,6 +36,7 @@ def test_every_way_to_choose_gives_the_forecast_of_a_cube_of_that_part(folder):
         (folder / "whole", {"assets": "A03,A01,A02,A00", "end": str(DATES[25])}),
         (folder / "whole", {"assets": folder / "names.csv", "end": pd.Timestamp(DATES[25])}),
         (whole, {"exclude": ["A04", "A05"], "end": DATES[25]}),
+        (whole, {"exclude": {"A03": False, "A04": True, "A05": True}, "end": DATES[25]}),
         (whole.sel(asset=NAMES[::-1], day=slice(None, str(DATES[25]))), {}),
         (whole.isel(asset=slice(4), asset_i=slice(4), day=np.arange(26)).load(), {}),
     ]:
@@ -57,6 +61,10 @@ def _changed_in_place(cube):
     return cube
 
 
+def _relabelled(name, days):
+    return lambda cube: cube.assign({name: cube[name].isel(day=days).assign_coords(day=cube["day"])})
+
+
 @pytest.mark.parametrize(
     "change",
     [
@@ -73,11 +81,36 @@ def _changed_in_place(cube):
         lambda cube: cube.where(cube["traded"]),
         lambda cube: cube["covariance"],
         _changed_in_place,
+        _relabelled("root", [*range(9), 8, *range(10, 30)]),
+        _relabelled("covariance", [*range(9), 10, 9, *range(11, 30)]),
+        lambda cube: cube.assign(covariance=cube["covariance"].roll(asset_i=1, asset_j=1)),
+        lambda cube: cube.assign(coverage=cube["traded"]),
     ],
 )
 def test_a_changed_dataset_is_refused(folder, change):
     with pytest.raises(sv.DataError, match="Dataset"):
         sv.forecast(change(sv.open_cube(folder / "whole")), model="mean")
+
+
+def test_a_dataset_outlives_new_days_in_its_store_and_may_come_from_plain_xarray(tmp_path):
+    before = sv.open_cube(write_cube(tmp_path / "c", DAYS[:4]))
+    write_cube(tmp_path / "c", DAYS[:5])
+    assert len(read_cube(before).days) == 4
+    assert read_cube(xr.open_zarr(tmp_path / "c", consolidated=False, chunks=None).isel(asset=[1])).assets == ("A01",)
+    with pytest.raises(sv.DataError, match="`sector` was added"):
+        read_cube(before.assign(sector=("asset", list("aaabbb"))))
+
+
+def test_a_selection_is_checked_without_reading_its_matrices(folder, monkeypatch):
+    read, days = CubeReader.read_variable, set()
+
+    def counted(self, name, start, stop):
+        days.update([start] if name in ("root", "covariance") else [])
+        return read(self, name, start, stop)
+
+    monkeypatch.setattr(CubeReader, "read_variable", counted)
+    read_cube(sv.open_cube(folder / "whole").isel(day=slice(2, None)).isel(day=[1, 4, 9, 7], asset=[3, 0]))
+    assert days == {3, 9}
 
 
 def test_a_name_that_matches_no_asset_is_refused(folder):
