@@ -16,7 +16,7 @@ from svito_dist.arrays import Bools, Dates
 from svito_dist.config.base import fingerprint
 from svito_dist.config.reading import TextOptions
 from svito_dist.errors import DataError, quoted
-from svito_dist.prices.names import asset_columns, names_in, unmatched_message
+from svito_dist.prices.names import asset_columns, framed, names_in, unmatched_message
 from svito_dist.prices.vocabulary import read_table
 from svito_dist.tables.cells import cell_type, tidy
 from svito_dist.tables.small import TextTable
@@ -87,7 +87,7 @@ def read_membership(source: Any, options: TextOptions | None = None) -> Membersh
         return source
     options = (options or TextOptions()).model_copy(update={"header_line": None})
     if not isinstance(source, str | os.PathLike):
-        source = _as_frame(source)
+        source = _as_frame(framed(source))
         if (found := _from_flag_frame(source, options)) is not None:
             return found
     table = read_table(source, options, worded=True, what=_WHAT)

@@ -23,10 +23,13 @@ _SHOWN = 6
 def read_names(source: Any, known: Collection[str] = (), options: TextOptions | None = None) -> tuple[str, ...]:
     """Names once each, in the order given: from 'A,B', a file, a frame, or a collection of names and files.
 
-    A text that is among the `known` names is that name, even if it holds a comma or a file is called so.
+    A text that is among the `known` names is that name, even if it holds a comma or a file is called so. A dict or
+    Series of booleans gives the names that are true.
     """
     if is_frame(source) and not isinstance(source, pd.Series):
         return names_in(read_table(source, options, what="table of names"), known)
+    if isinstance(source, Mapping | pd.Series) and pd.api.types.infer_dtype([*dict(source).values()]) == "boolean":
+        source = [name for name, chosen in source.items() if chosen]
     names: list[str] = []
     known = set(known)
     for entry in source if isinstance(source, Iterable) and not isinstance(source, str) else [source]:
@@ -36,6 +39,18 @@ def read_names(source: Any, known: Collection[str] = (), options: TextOptions | 
         else:
             names += [text] if text in known else map(tidy, text.split(","))
     return tuple(name for name in dict.fromkeys(names) if name)
+
+
+def framed(source: Any) -> Any:
+    """A dict of columns, such as {"asset": [...], "sector": [...]}, as a frame. Anything else stays as it is."""
+    if isinstance(source, Mapping) and all(map(pd.api.types.is_list_like, source.values())):
+        roles = {role_of(str(key)) for key in source}
+        if "asset" in roles and roles & {"sector", "from", "to", "start", "end"}:
+            columns = {key: list(values) for key, values in source.items()}
+            if len({*map(len, columns.values())}) > 1:
+                raise DataError(f"The columns {quoted(list(columns))} differ in length.")
+            return pd.DataFrame(columns)
+    return source
 
 
 def names_in(table: TextTable, known: Collection[str] = ()) -> tuple[str, ...]:

@@ -10,7 +10,7 @@ import pandas as pd
 from svito_dist.config.base import fingerprint
 from svito_dist.config.reading import ReadOptions
 from svito_dist.errors import DataError, quoted
-from svito_dist.prices.names import asset_columns
+from svito_dist.prices.names import asset_columns, framed
 from svito_dist.prices.vocabulary import could_be_ticker, read_table
 from svito_dist.tables.cells import cell_type
 from svito_dist.tables.reader import find_column
@@ -26,7 +26,7 @@ def read_sectors(source: Any, options: ReadOptions | None = None) -> dict[str, s
     """
     # The line of the price files' header says nothing about this table.
     options = (options or ReadOptions()).model_copy(update={"header_line": None})
-    if isinstance(source, Mapping | pd.Series):
+    if isinstance(source := framed(source), Mapping | pd.Series):
         pairs = [
             pair
             for key, value in source.items()

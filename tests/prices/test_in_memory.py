@@ -54,8 +54,9 @@ def test_polars_everywhere():
         SECTOR_TABLE.iloc[[2, 0, 1]],
         SECTOR_TABLE.set_index("ticker").rename_axis(None),
         pa.table(SECTOR_TABLE),
+        SECTOR_TABLE.to_dict("list"),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_sectors_in_any_form(source):
     assert read_sectors(source) == SECTORS
@@ -76,8 +77,9 @@ def test_sectors_in_any_form(source):
         FLAGS.astype(bool).stack(),
         FLAGS.astype(bool).tz_localize("Asia/Tokyo").reset_index(),
         FLAGS.to_csv(),
+        SPELL_TABLE.to_dict("list"),
     ],
-    ids=range(11),
+    ids=range(12),
 )
 def test_membership_in_any_form(tmp_path, source):
     found = read_membership(write(tmp_path, source) if isinstance(source, str) else source)
