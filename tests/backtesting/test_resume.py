@@ -149,6 +149,15 @@ def test_a_change_that_would_lose_results_is_refused(tmp_path, change):
     )
 
 
+def test_a_default_origin_that_moves_drops_no_day_in_silence(tmp_path, caplog):
+    cube, options = write_cube(tmp_path / "c", random_days(12, 3)), SMALL | {"origins": None}
+    run(cube, tmp_path / "o", **options, end="2024-01-12")
+    assert run(cube, tmp_path / "o", **options).sizes["day"] == 6
+    assert "1 stored days from 2024-01-08 are no longer forecast" in caplog.text
+    with pytest.raises(sv.StoreError, match=r"--origins 6 starts where.*3 stored days from 2024-01-09 would be lost"):
+        run(cube, tmp_path / "o", **options | {"models": "mean,sv-poet"})
+
+
 @pytest.mark.parametrize("step", ["set_aside", "prepare", "write_day", "finish"])
 def test_an_addition_that_is_stopped_loses_nothing(tmp_path, monkeypatch, forecasts, step):
     cube, more = write_cube(tmp_path / "c", random_days(20, 5)), SMALL | {"models": "ewma,mean", "origins": "13,14"}

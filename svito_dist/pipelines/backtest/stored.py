@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from svito_dist.arrays import Dates
 from svito_dist.backtesting.book import Rule
 from svito_dist.backtesting.market import day_tokens
 from svito_dist.config.backtest import BacktestSettings
@@ -74,7 +75,11 @@ class StoredResults:
                 self.finished = {} if store.damaged_files(manifest) else store.open()[0]
 
     def announce(self) -> None:
-        """Tell the user what is computed again, and why."""
+        """Tell the user what is removed, what is computed again, and why."""
+        if self._earlier and len(lost := np.setdiff1d(self._earlier.days.layout.dates, self._plan.dates)):
+            early = self._plan.settings.origins is None and lost[0] < self._plan.dates[0]
+            why = f"The default origin has moved with the cube's length; {self._keeping(lost)}." if early else ""
+            log.warning("%d stored days from %s are no longer forecast, and are removed. %s", len(lost), lost[0], why)
         partly = {row for row, due in enumerate(self.due) if due.any() and not due.all()} - self._reasons.keys()
         stored = dict.fromkeys(self._reasons, False) | {row: True for row, due in enumerate(self.due) if not due.any()}
         if len(partly) < len(self.due):
@@ -156,10 +161,23 @@ class StoredResults:
             stored_code = made_from["model_settings"].get(spec.label, spec.description).get("code")
             if stored_code != spec.description.get("code"):
                 conflicts.append(f"the model {spec.label!r} was edited, or a value that it uses")
-        moved = self._changes(made_from, ignored=(made_from.keys() | self._identity.keys()) - {*_DAYS})
-        if moved and len(lost := np.setdiff1d(layout.dates, plan.dates)):
-            conflicts += [*moved, f"{len(lost)} stored days from {lost[0]} would be lost"]
+        lost = np.setdiff1d(layout.dates, plan.dates)
+        if len(lost) and (causes := self._why_days_moved(made_from, axes, lost)):
+            conflicts += [*causes, f"{len(lost)} stored days from {lost[0]} would be lost"]
         return conflicts
+
+    def _why_days_moved(self, made_from: Identity, axes: Axes, lost: Dates) -> list[str]:
+        """The user's changes that lose these days. A longer cube or a later `end` may move the default origin."""
+        plan, settings = self._plan, self._plan.settings
+        origin_moved = settings.origins is None and lost[-1] < plan.dates[0]
+        asked = {*_DAYS} - ({"end"} if origin_moved else set())
+        causes = self._changes(made_from, ignored=(made_from.keys() | self._identity.keys()) - asked)
+        if origin_moved and settings.models is not None and {*plan.axes.models} - {*axes.models}:
+            causes.append(f"the added models move the default origin ({self._keeping(lost)})")
+        return causes
+
+    def _keeping(self, lost: Dates) -> str:
+        return f"--origins {np.searchsorted(self._plan.study.cube.days, lost[0])} starts where the stored days do"
 
     def _changes(self, made_from: Identity, ignored: set[str] | None = None) -> list[str]:
         shared = [spec for spec in self._plan.study.models if spec.label in made_from["models"]]
