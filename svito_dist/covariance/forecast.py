@@ -22,8 +22,8 @@ class Forecast:
     Either the factors or the residual may be absent. Unless the residual is dense, a backtest scores and optimises the
     forecast without forming an (assets, assets) matrix, which is what makes thousands of assets quick.
 
-    Plain arrays are in the order of `history.assets`. Parts from pandas or xarray are matched by their labels, to each
-    other and to those assets.
+    Plain arrays are in the order of `history.assets`. Parts from pandas, polars, Arrow or xarray are matched by their
+    labels, to each other and to those assets.
 
     Args:
         loadings: (assets, factors).
