@@ -8,6 +8,8 @@ from itertools import product
 from typing import Any
 
 from svito_dist.backtesting import custom_models
+from svito_dist.backtesting.code_digest import code_digest
+from svito_dist.backtesting.earlier_digests import earlier_digests
 from svito_dist.config.backtest import ModelSettings
 from svito_dist.config.base import unknown_name
 from svito_dist.errors import SettingsError
@@ -28,6 +30,8 @@ class ModelSpec:
     defaults: Mapping[str, Any]  # of its settings, for a description that was stored before one was added
     revision: int
     summary: str
+    digest: str | None = None  # of a user's own model
+    earlier_digests: tuple[str, ...] = ()  # what a store without that digest may hold as its "code"
 
 
 def model_specs(models: Sequence[Any], settings: ModelSettings) -> tuple[ModelSpec, ...]:
@@ -126,20 +130,22 @@ def _spec(label: str, forecaster: Any, chosen: dict[str, Any], settings: ModelSe
         raise SettingsError(f"'{next(iter(chosen))}' cannot be set. Only a subclass of svito_dist.Model has settings.")
 
     description = {"window": window, **(forecaster.model_dump() if isinstance(forecaster, Model) else {})}
-    model = forecaster
+    model, digest, earlier = forecaster, None, tuple[str, ...]()
     if type(forecaster) not in MODELS.values():
         function = forecaster.forecast if isinstance(forecaster, Model) else forecaster
         if not callable(function) or inspect.isclass(function):
             raise SettingsError("A model is a name, a subclass of svito_dist.Model, or a function of a History.")
         custom_models.ship(forecaster)
-        description["code"] = custom_models.code_digest(forecaster)
+        digest, earlier = code_digest(forecaster), earlier_digests(forecaster)
+        description["code"] = earlier[0]
         model = custom_models.CustomModel(function=function, shortest=getattr(forecaster, "min_days", 1))
     length = None if window == "expanding" else window
     needs_returns = getattr(forecaster, "needs_returns", False)
     if not isinstance(forecaster, Model):
         summary = (inspect.getdoc(forecaster) or "").partition("\n")[0] if inspect.isfunction(forecaster) else ""
-        return ModelSpec(label, model, length, needs_returns, description, {}, 0, summary or _OWN_MODEL)
+        return ModelSpec(
+            label, model, length, needs_returns, description, {}, 0, summary or _OWN_MODEL, digest, earlier
+        )
     summary = forecaster.summary or (type(forecaster).__doc__ or _OWN_MODEL).strip().partition("\n")[0]
-    return ModelSpec(
-        label, model, length, needs_returns, description, forecaster.defaults(), forecaster.revision, summary
-    )
+    defaults, revision = forecaster.defaults(), forecaster.revision
+    return ModelSpec(label, model, length, needs_returns, description, defaults, revision, summary, digest, earlier)

@@ -1,5 +1,7 @@
 """Grids of models, and users' own."""
 
+import json
+import logging
 from functools import partial
 
 import numpy as np
@@ -7,9 +9,11 @@ import pandas as pd
 import pytest
 
 import svito_dist as sv
-from svito_dist.backtesting.custom_models import code_digest
+from svito_dist.backtesting.code_digest import code_digest
+from svito_dist.backtesting.earlier_digests import earlier_digests
 from svito_dist.backtesting.model_specs import model_specs
 from svito_dist.config.backtest import BacktestSettings
+from svito_dist.storage.store import RECORDS
 from tests.backtesting.cubes import run, write_cube
 from tests.models.market import random_days
 
@@ -112,3 +116,35 @@ def test_a_models_digest_covers_a_partials_function_and_all_of_a_long_table():
     assert code_digest(partial(model, share=1)) == digests[0]
     table.iloc[30, 0] = 2
     assert len({*digests, code_digest(partial(model, share=1))}) == 4
+
+
+@pytest.mark.parametrize("version", [0, 1])
+def test_results_with_an_earlier_digest_resume_and_are_checked_in_full_from_then_on(version, tmp_path, client, caplog):
+    cube, table = write_cube(tmp_path / "cube", random_days(31, 3)), pd.Series(np.ones(100))
+
+    def model(history):
+        return history.mean() * table[0]
+
+    def rerun():
+        return run(cube, tmp_path / "o", models=[model], exposures=1)
+
+    rerun()
+    file = tmp_path / "o" / "results.zarr" / "zarr.json"
+    stored = json.loads(file.read_text())
+    made_from = stored["attributes"]["made_from"]
+    del made_from["model_code"]
+    made_from["model_settings"]["model"]["code"] = earlier_digests(model)[version]
+    file.write_text(json.dumps(stored))
+    records = {path: path.stat().st_mtime_ns for path in (file.parent / RECORDS).iterdir()}
+
+    table[0] = 2
+    with pytest.raises(sv.StoreError, match="'model' was edited"):
+        rerun()
+    table[0] = 1
+    with caplog.at_level(logging.WARNING):
+        rerun()
+    assert "is taken to be unchanged" in caplog.text
+    assert records == {path: path.stat().st_mtime_ns for path in (file.parent / RECORDS).iterdir()} != {}
+    table[50] = 2
+    with pytest.raises(sv.StoreError, match="'model' was edited"):
+        rerun()

@@ -114,7 +114,9 @@ class Plan:
         cube, settings = self.study.cube, self.settings
         paths = {"cube": cube.location, "target": settings.target, "membership": settings.membership}
         places = {name: relative(place) for name, place in paths.items() if isinstance(place, str | Location)}
-        return self.described_settings | places | {"cube_settings": cube.attrs.get("made_from")}
+        identity = self.described_settings | places | {"cube_settings": cube.attrs.get("made_from")}
+        code = {spec.label: spec.digest for spec in self.study.models if spec.digest}
+        return identity | {"model_code": code} if code else identity
 
 
 def _default_origin(cube: CubeReader, models: tuple[ModelSpec, ...]) -> int:

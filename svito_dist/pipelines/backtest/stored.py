@@ -11,6 +11,7 @@ import numpy as np
 from svito_dist.arrays import Dates
 from svito_dist.backtesting.book import Rule
 from svito_dist.backtesting.market import day_tokens
+from svito_dist.backtesting.model_specs import ModelSpec
 from svito_dist.config.backtest import BacktestSettings
 from svito_dist.config.cube import CubeSettings
 from svito_dist.errors import StoreError
@@ -55,6 +56,7 @@ class StoredResults:
         self._reasons: dict[int, str] = {}
         self._movable: list[tuple[_StoredDay, list[str]]] = []
         self._earlier: ResultsWriter | None = None
+        self._partly_checked: list[str] = []
 
         store = Store(out / FOLDER, RESULTS)
         store.check_writable()
@@ -70,6 +72,8 @@ class StoredResults:
         store = Store(store.location, results_kind("trading" in axes.sizes))
         self._earlier = ResultsWriter(Days(store, replace(layout, sizes=axes.sizes)), axes)
         self._compare(self._earlier, made_from)
+        unrecorded = self._identity.get("model_code", {}).keys() - made_from.get("model_code", {}).keys()
+        self._partly_checked = [model for model in axes.models if model in unrecorded]
         if manifest and len(self.in_place) == len(inputs) == len(layout.days) and not self._changes(made_from):
             with suppress(StoreError):
                 self.finished = {} if store.damaged_files(manifest) else store.open()[0]
@@ -80,6 +84,12 @@ class StoredResults:
             early = self._plan.settings.origins is None and lost[0] < self._plan.dates[0]
             why = f"The default origin has moved with the cube's length; {self._keeping(lost)}." if early else ""
             log.warning("%d stored days from %s are no longer forecast, and are removed. %s", len(lost), lost[0], why)
+        for model in self._partly_checked:
+            log.warning(
+                "The model %r is taken to be unchanged. An earlier version stored its results, and noticed fewer "
+                "edits. If you have since edited it or its helpers, choose another output.",
+                model,
+            )
         partly = {row for row, due in enumerate(self.due) if due.any() and not due.all()} - self._reasons.keys()
         stored = dict.fromkeys(self._reasons, False) | {row: True for row, due in enumerate(self.due) if not due.any()}
         if len(partly) < len(self.due):
@@ -148,7 +158,7 @@ class StoredResults:
 
     def _conflicts(self, made_from: Identity, axes: Axes, layout: Layout) -> list[str]:
         """The changes that would alter or lose stored results."""
-        plan, conflicts = self._plan, self._changes(made_from, ignored=_OPEN_TO_CHANGE)
+        plan, conflicts = self._plan, self._changes(made_from, ignored={*_OPEN_TO_CHANGE, "model_code"})
         for kind, stored, wanted in (
             ("model", axes.models, plan.axes.models),
             ("exposure", axes.exposures, plan.axes.exposures),
@@ -158,9 +168,8 @@ class StoredResults:
                 f"it holds the {kind} {label!r}, which would be lost" for label in stored if label not in wanted
             ]
         for spec in plan.study.models:
-            stored_code = made_from["model_settings"].get(spec.label, spec.description).get("code")
-            if stored_code != spec.description.get("code"):
-                conflicts.append(f"the model {spec.label!r} was edited, or a value that it uses")
+            if spec.label in axes.models and (change := _code_change(spec, made_from)):
+                conflicts.append(f"the model {spec.label!r} was edited, or a value that it uses: {change}")
         lost = np.setdiff1d(layout.dates, plan.dates)
         if len(lost) and (causes := self._why_days_moved(made_from, axes, lost)):
             conflicts += [*causes, f"{len(lost)} stored days from {lost[0]} would be lost"]
@@ -185,7 +194,9 @@ class StoredResults:
         def comparable(identity: Identity) -> dict[str, Any]:
             cube_settings = identity.get("cube_settings") or {}
             return {key: value for key, value in identity.items() if key not in (ignored or ())} | {
-                "model_settings": {spec.label: identity["model_settings"][spec.label] for spec in shared},
+                "model_settings": {
+                    spec.label: identity["model_settings"][spec.label] | {"code": None} for spec in shared
+                },
                 "cube_settings": {key: cube_settings.get(key) for key in _ESTIMATION},
             }
 
@@ -195,6 +206,14 @@ class StoredResults:
         }
         found = differences(comparable(made_from), comparable(self._identity), BacktestSettings.defaults() | defaults)
         return list(dict.fromkeys(found))
+
+
+def _code_change(spec: ModelSpec, made_from: Identity) -> str | None:
+    """How a stored model's digest differs. Results of an earlier version have only the one that it computed."""
+    stored = made_from.get("model_code", {}).get(spec.label) or made_from["model_settings"][spec.label].get("code")
+    if stored == spec.digest or stored in spec.earlier_digests:
+        return None
+    return f"its code was {stored or 'built in'} and is now {spec.digest or 'built in'}"
 
 
 class _FirstRelease:
