@@ -14,6 +14,7 @@ from svito_dist.api.datasets import Cube, read_cube
 from svito_dist.api.forecast_files import FORECAST_FILES, write_forecast
 from svito_dist.api.keywords import keywords
 from svito_dist.backtesting.book import Trading
+from svito_dist.backtesting.holdings import Holdings
 from svito_dist.backtesting.screens import thin_holdings
 from svito_dist.backtesting.selection import described
 from svito_dist.config.backtest import ForecastSettings
@@ -25,6 +26,7 @@ from svito_dist.errors import DataError, SettingsError
 from svito_dist.history.day import Period
 from svito_dist.models.sv_poet import SvPoetFit
 from svito_dist.pipelines.backtest.next_day import NextDay, last_prediction, outlook
+from svito_dist.pipelines.risk.plan import current_row, returns_since, weights_warnings
 from svito_dist.prices.names import unmatched_message
 from svito_dist.prices.weights import read_weights
 from svito_dist.storage.location import Location
@@ -97,7 +99,7 @@ def forecast(
     made_from = {"cube": str(reader.location), "settings": plain(chosen)}
     if out is not None and not overwrite:
         FORECAST_FILES.check_replaceable(Location.of(out), made_from, {**ForecastSettings.defaults(), **spec.defaults})
-    held = _holdings(reader, settings, request.dates[-1])
+    held, doubts = _holdings(reader, settings, request.dates[-1])
 
     found = outlook(request, Trading.of(reader, settings, (settings.exposure,)), held, compute)
     prediction, names = found.prediction, np.array(reader.assets, dtype=object)[request.assets]
@@ -105,6 +107,7 @@ def forecast(
     weights = np.zeros(len(reader.assets))
     weights[request.assets] = found.weights
     warnings = [*request.warnings(), *thin_holdings(reader, {len(reader.days): weights}, study.in_its_year(settings))]
+    warnings += doubts
     if prediction.reason:
         warnings.append(f"The forecast for {request.dates[-1]} is marked '{prediction.status}': {prediction.reason}.")
     if left_out:
@@ -217,26 +220,30 @@ def fit(
     )
 
 
-def _holdings(cube: CubeReader, settings: ForecastSettings, day: np.datetime64) -> dict[str, float] | None:
-    """Of several dates, the last up to `day`. An unknown name is refused: misspelt, it would be sold and bought."""
+def _holdings(
+    cube: CubeReader, settings: ForecastSettings, day: np.datetime64
+) -> tuple[dict[str, float] | None, list[str]]:
+    """The weights held on `day`, and warnings. An unknown name is refused: misspelt, it would be sold and bought."""
     if settings.holdings is None:
-        return None
+        return None, []
     known = cube.manifest.layout.assets
     table = read_weights(
         settings.holdings, known, book_value=settings.book_value, options=settings.text_options, what="holdings"
     )
-    if len(table.dates) > 1:
-        if not (stop := np.count_nonzero(table.dates <= day)):
-            raise DataError(f"{table.source} starts on {table.dates[0]}, after {day}, the day that is forecast.")
-        log.info("Trading from the holdings of %s.", table.dates[stop - 1])
-        table = replace(table, dates=table.dates[:stop], values=table.values[:stop])
-    held = table.latest
+    row = current_row(table, day)
+    held = replace(table, dates=table.dates[: row + 1], values=table.values[: row + 1]).latest
     if message := unmatched_message(held, known, "the holdings"):
         share = sum(abs(held[name]) for name in held.keys() - set(known))
         raise DataError(
             f"{message} They are {share:.1%} of the book. Correct them, or remove them to count them as cash."
         )
-    return held
+    if len(table.dates) > 1 and held:
+        # A holding that the settings leave out is sold, but has moved with its price until then.
+        whole = replace(cube, columns=None)
+        dates, returns = returns_since(whole, int(np.searchsorted(cube.days, table.dates[row])), day)
+        book = Holdings.of(table, whole.assets, dates, returns, {}, proxy={}, leave_out=False)
+        held = replace(table, dates=dates, values=book.weights).latest
+    return held, weights_warnings(table, cube)
 
 
 def _lazy_matrix(covariance: Covariance) -> Any:

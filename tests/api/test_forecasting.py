@@ -116,6 +116,24 @@ def test_dated_holdings_are_those_of_the_day_that_is_forecast(cube):
     assert found["weights"].to_series()["A03"] == pytest.approx(1)
 
 
+def test_dated_holdings_drift_as_in_risk_even_if_they_must_be_sold(in_process, tmp_path, caplog):
+    cube = write_cube(tmp_path / "c", random_days(30, 4), gaps=np.full((30, 4), 0.002))
+    held = {DATES[20]: {"A00": 1.0}, DATES[24]: {"A01": 0.7, "A02": 0.2}, DATES[29]: {"A03": 1.0}}
+    options = {"model": "ewma", "end": DATES[27], "calibration_days": 0}
+    with caplog.at_level("INFO", "svito_dist"):
+        drifted = sv.risk(cube, held, **options)["weight"].to_series()
+        found = sv.forecast(cube, holdings=held, exclude="A02", **options)
+    before = found["weights"].to_series().sub(pd.Series(found.attrs["trades"]), fill_value=0)
+    assert_close(before[["A01", "A02"]].values, drifted[["A01", "A02"]].values)
+    assert drifted["A01"] != pytest.approx(0.7)
+    assert caplog.text.count(f"the book of {DATES[24]} (2 held, net 90.0%, gross 90.0%) drifts to {DATES[28]}") == 2
+
+
+def test_doubts_about_the_holdings_are_among_the_warnings(cube):
+    found = sv.forecast(cube, model="mean", holdings={"A03": 500}, book_value=1e6)
+    assert any("0.05% of the book" in warning for warning in found.attrs["warnings"])
+
+
 def test_a_horizon_too_long_to_calibrate_is_said(cube):
     found = sv.forecast(cube, model="mean", period="close-to-close", horizon=5, calibration_days=4)
     assert any("not calibrated" in warning for warning in found.attrs["warnings"])

@@ -166,6 +166,11 @@ def test_a_dataset_money_and_a_book_that_is_its_benchmark(cube):
     assert float(found["beta"]) == pytest.approx(1)
 
 
+def test_doubts_about_the_weights_are_among_the_warnings(cube):
+    found = sv.risk(cube, {"A03": 500}, book_value=1e6, model="ewma", calibration_days=0)
+    assert any("0.05% of the book" in warning for warning in found.attrs["warnings"])
+
+
 def test_the_command_writes_a_page_on_which_names_stay_text(cube, tmp_path, monkeypatch, capsys):
     names = ["=cmd()", "</script><img src=x onerror=console.error(1)>", "\x1b[2J$$x$$"]
     pd.Series(BOOK | dict.fromkeys(names, 0.05)).map("{:.0%}".format).to_csv(tmp_path / "book.csv")
