@@ -5,9 +5,10 @@ import numpy as np
 import pytest
 from scipy.optimize import approx_fprime
 
+from svito_dist.estimation.factor_garch import equation_hessian, equation_loss, fit_garch
 from svito_dist.history.day import Day
 from svito_dist.history.window import history_of
-from svito_dist.models.garch_ito import AggregatedGarchIto, FactorGarchIto, equation_loss, fit_garch
+from svito_dist.models.garch_ito import AggregatedGarchIto, FactorGarchIto
 from svito_dist.models.poet import Poet
 from svito_dist.realized.daily import daily_root
 from svito_dist.simulation.equity import EquityMarket
@@ -45,6 +46,8 @@ def test_gradient_matches_finite_differences():
     row, arguments = np.array([0.3, 0.5, 0.1, 0.7]), (variances[:, 0] / variances[:, 0].mean(), squares)
     numerical = approx_fprime(row, lambda point: equation_loss(point, *arguments)[0], 1e-7)
     np.testing.assert_allclose(equation_loss(row, *arguments)[1], numerical, atol=1e-6)
+    numerical = approx_fprime(row, lambda point: equation_loss(point, *arguments)[1], 1e-7)
+    np.testing.assert_allclose(equation_hessian(row, *arguments), numerical, atol=1e-5)
 
 
 def test_fit_recovers_the_parameters():
@@ -61,6 +64,16 @@ def test_fit_stays_stationary_when_the_data_explode():
     assert fit.converged
     assert 0.99 < np.abs(np.linalg.eigvals(np.diag(fit.gamma) + fit.shock_weights)).max() < 1
     assert min(fit.omega.min(), fit.gamma.min(), fit.shock_weights.min()) >= 0
+
+
+def test_rounding_does_not_decide_a_fit_at_the_limit_of_persistence():
+    rng = np.random.default_rng(22)
+    variances = np.exp(rng.normal(0, 0.5, (30, 3)).cumsum(axis=0))
+    variances[rng.integers(30, size=3), [0, 1, 2]] *= 30
+    squares = variances * rng.chisquare(1, variances.shape)
+    first, second = (fit_garch(variances * (1 + noise * rng.normal(size=(30, 3))), squares) for noise in (0, 1e-15))
+    assert first.converged and second.converged
+    np.testing.assert_allclose(first.next_variances, second.next_variances, rtol=1e-6)
 
 
 @pytest.mark.parametrize("kind", KINDS)

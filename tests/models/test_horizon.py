@@ -5,9 +5,9 @@ import pytest
 
 from svito_dist.estimation import har
 from svito_dist.estimation.dynamics import Dynamics, unvech, vech
+from svito_dist.estimation.factor_garch import fit_garch
 from svito_dist.history.day import with_night
 from svito_dist.history.window import history_of
-from svito_dist.models.garch_ito import fit_garch
 from svito_dist.models.registry import MODELS
 from svito_dist.models.sv_poet import SvPoet, SvPoetLse
 from tests.models.market import assert_close, random_days, with_nights
