@@ -102,6 +102,7 @@ def _correlation_noise(
     cross = held @ (products[-days:, :, assets] - factor_covariances[-days:] @ held.T / 2)
     residuals = blocks - cross - cross.transpose(0, 2, 1)
     scale = inverse_deviations(np.maximum(np.einsum("kii->ki", residuals), 0))
+    scale *= np.einsum("kii->ki", blocks) != 0  # The residual of a price that never moved is rounding alone.
     first, second = np.triu_indices(len(assets), 1)
     traded = history.traded[-days:, assets]
     series = np.clip(residuals[:, first, second] * scale[:, first] * scale[:, second], -1, 1)

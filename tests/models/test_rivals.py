@@ -90,6 +90,15 @@ def test_a_wild_day_of_a_few_stocks_does_not_own_the_dynamic_loadings():
     assert overlap("sv-poet") < 0.5
 
 
+def test_a_price_that_never_moves_lets_no_rounding_into_the_dynamic_forecast():
+    days = [replace(day, root=day.root * (np.arange(12) != 2)) for day in random_days(40, 12)]
+    first, second = (
+        SvPoetDynamic().forecast(history_of([replace(day, root=day.root * scale) for day in days])).matrix()[3:, 3:]
+        for scale in (1, 1 + 1e-15)
+    )
+    np.testing.assert_allclose(first, second, rtol=0, atol=1e-11 * first.max())
+
+
 def test_dynamic_idiosyncratic_variances_move_and_noise_is_shrunk_away():
     days = random_days(90, 200)
     louder = np.where(np.arange(200) == 0, 3, 1)
