@@ -109,7 +109,8 @@ def leading_eigenpairs(
 
     `apply` multiplies a vector or columns by the symmetric matrix. Lanczos starts from a fixed vector and not from
     yesterday's answer, so a forecast cannot depend on the day where its task began. Unit columns that are
-    probably `near` the answer save a few products.
+    probably `near` the answer save a few products. An eigenvalue that is repeated to the last digit, as only in a
+    constructed matrix, may be found once.
     """
     start = fixed_start(size)
     if near is not None:
