@@ -92,8 +92,6 @@ def _check_unchanged(cube: "xr.Dataset", stored: "xr.Dataset") -> None:
 
 def _picks_days(array: Any, original: Any, rows: Ints) -> bool:
     """Whether a lazy array is known to be made by indexing alone, with each of its days from that row of `original`."""
-    from dask.core import flatten
-
     layers = getattr(getattr(array, "dask", None), "layers", {})
     if original.name not in layers or array.numblocks[0] != len(rows):
         return False
@@ -104,4 +102,5 @@ def _picks_days(array: Any, original: Any, rows: Ints) -> bool:
     def stored_rows(keys: Iterable[Any]) -> set[int]:
         return {row for key in keys for row in ([key[1]] if key[0] == original.name else stored_rows(inputs[key]))}
 
-    return all(stored_rows(flatten(keys)) == {row} for keys, row in zip(array.__dask_keys__(), rows, strict=True))
+    blocks = list(np.ndindex(array.numblocks[1:]))
+    return all(stored_rows((array.name, day, *block) for block in blocks) == {row} for day, row in enumerate(rows))
