@@ -8,7 +8,9 @@ LOWEST ?= .venv-lowest
 demo: $(VENV)/.installed
 	$(BIN)/svito demo
 
+# An editable install has no bytecode. Where Python may not write any, each of the tests' processes would compile it.
 test: $(VENV)/.installed-dev
+	$(BIN)/python -m compileall -q svito_dist
 	$(BIN)/pytest -q -n 2 --dist loadgroup
 
 lint: $(VENV)/.installed-dev

@@ -142,10 +142,15 @@ def damaged(file: Location) -> StoreError:
 
 
 def _rows(messages: Sequence[np.ndarray], codes: Mapping[str, int]) -> Iterator[Rows]:
-    schema = pa.ipc.read_schema(pa.py_buffer(messages[0]))
+    # Of Arrow's readers, only a stream's can be kept from unpacking each small batch on a pool of threads.
+    stream = pa.ipc.open_stream(
+        pa.py_buffer(np.concatenate(messages)), options=pa.ipc.IpcReadOptions(use_threads=False)
+    )
     # A spill may name assets that have no rows on the cube's days.
-    numbers, names = [codes.get(name, -1) for name in json.loads(schema.metadata[b"assets"])], schema.names
-    for message in messages[1:]:
-        batch = pa.ipc.read_record_batch(pa.py_buffer(message), schema)
+    numbers, names = (
+        [codes.get(name, -1) for name in json.loads(stream.schema.metadata[b"assets"])],
+        stream.schema.names,
+    )
+    for batch in stream:
         columns = {name: column.to_numpy() for name, column in zip(names, batch.columns, strict=True)}
         yield Rows(**columns).renumbered(numbers)
