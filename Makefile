@@ -2,6 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 LOWEST ?= .venv-lowest
+TWO_CORES := -n 2 --dist loadgroup --no-loadscope-reorder
 
 .PHONY: demo test lint docs test-lowest test-faults test-cluster bench
 
@@ -10,8 +11,8 @@ demo: $(VENV)/.installed
 
 # An editable install has no bytecode. Where Python may not write any, each of the tests' processes would compile it.
 test: $(VENV)/.installed-dev
-	$(BIN)/python -m compileall -q svito_dist
-	$(BIN)/pytest -q -n 2 --dist loadgroup
+	$(BIN)/python -m compileall -q -j 2 svito_dist
+	$(BIN)/pytest -q $(TWO_CORES)
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
@@ -29,7 +30,7 @@ test-lowest:
 	$(LOWEST)/bin/uv pip compile --quiet --python $(LOWEST) --resolution lowest-direct pyproject.toml \
 		--extra s3 --extra slurm --extra ssh --extra netcdf > $(LOWEST)/versions.txt
 	$(LOWEST)/bin/uv pip install --quiet --python $(LOWEST) --constraint $(LOWEST)/versions.txt --editable '.[test]'
-	$(LOWEST)/bin/pytest -q -n 2 --dist loadgroup
+	$(LOWEST)/bin/pytest -q $(TWO_CORES)
 
 test-faults: $(VENV)/.installed-dev
 	$(BIN)/pytest -q -m faults

@@ -13,7 +13,11 @@ def persistence(betas: Floats) -> float:
     lags, size, _ = betas.shape
     companion = np.eye(lags * size, k=-size)
     companion[:size] = np.hstack(list(betas))
-    return float(np.abs(np.linalg.eigvals(companion)).max())
+    return spectral_radius(companion)
+
+
+def spectral_radius(matrix: Floats) -> float:
+    return float(np.abs(np.linalg.eigvals(matrix)).max())
 
 
 def expected_path(intercept: Floats, betas: Floats, recent: Floats, usual: Floats, days: int) -> Floats:

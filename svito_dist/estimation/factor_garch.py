@@ -10,7 +10,7 @@ from scipy.linalg import blas, block_diag
 from scipy.optimize import approx_fprime, minimize, nnls
 
 from svito_dist.arrays import Floats
-from svito_dist.estimation.autoregression import expected_path, persistence
+from svito_dist.estimation.autoregression import expected_path, spectral_radius
 
 _MAX_PERSISTENCE = 0.999
 # The likelihood has no maximum if a variance can be 0. Both floors are shares of the factor's mean variance.
@@ -59,11 +59,12 @@ def fit_garch(variances: Floats, squares: Floats) -> GarchFit:
 def equation_loss(row: Floats, target: Floats, squares: Floats) -> tuple[float, Floats]:
     """One factor's mean of log h + lam / h, and its gradient in row = (omega, gamma, a row of B). lam has mean 1."""
     fitted = _recursion(row, squares)[:-1]
-    direct = (1 - target / fitted) / fitted / len(target)
+    ratio = target / fitted
+    direct = (1 - ratio) / fitted / len(target)
     # A change in h_k reaches every later day through gamma, so its whole effect is the recursion run backwards.
     effect = _accumulate(row[1], direct[:0:-1])[::-1]
     gradient = np.concatenate([[effect.sum(), effect @ fitted[:-1]], effect @ squares[:-1]])
-    return float(np.mean(np.log(fitted) + target / fitted)), gradient
+    return float((np.log(fitted) + ratio).sum() / len(target)), gradient
 
 
 def equation_hessian(row: Floats, target: Floats, squares: Floats) -> Floats:
@@ -114,7 +115,7 @@ def _fit_equation(target: Floats, squares: Floats, own: int) -> tuple[Floats, bo
 
 def _persistence(rows: Floats) -> float:
     """The spectral radius of diag(gamma) + B, which is under 1 for a stationary process."""
-    return persistence((np.diag(rows[:, 1]) + rows[:, 2:])[None])
+    return spectral_radius(np.diag(rows[:, 1]) + rows[:, 2:])
 
 
 def _made_stationary(rows: Floats) -> Floats:

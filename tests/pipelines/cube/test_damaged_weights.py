@@ -5,6 +5,7 @@ import pytest
 
 import svito_dist as sv
 from svito_dist.models.registry import MODELS
+from tests.backtesting.cubes import run
 from tests.pipelines.cube.damage import HOURS, JUMPS, PARTIAL, clean_prices, frame, other_hours
 
 FIRST, N_ASSETS = 44, 30
@@ -12,9 +13,9 @@ FIRST, N_ASSETS = 44, 30
 
 def weights(prices, folder, period):
     """(model, day, asset), from the day after FIRST."""
-    cube = sv.build_cube(frame(prices), folder / "cube", hours=HOURS, dense=False)
+    sv.build_cube(frame(prices), folder / "cube", hours=HOURS, dense=False)
     settings = {"models": list(MODELS), "origins": FIRST + 1, "exposures": 1, "factors": 1, "min_history": 10}
-    return sv.backtest(cube, folder / "study", period=period, **settings)["weights"].values[:, :, 0]
+    return run(folder / "cube", folder / "study", period=period, **settings)["weights"].values[:, :, 0]
 
 
 def gains(folder, seed, period):
