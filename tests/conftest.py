@@ -43,8 +43,10 @@ def shared_data():
 
 @pytest.fixture(scope="module")
 def in_process():
-    """Library calls that name no cluster run in this process, whatever their size."""
-    with using(InProcessExecutor()):
+    """Library calls that name no cluster run in this process, whatever their size, and so do lazy arrays."""
+    import dask
+
+    with using(InProcessExecutor()), dask.config.set(scheduler="synchronous"):
         yield
 
 

@@ -76,8 +76,9 @@ class Days:
     def amend(self, record: Record, arrays: Arrays) -> None:
         """Add variables, at the record's width, to a written day. Touches only the files that differ."""
         amended, chunks = self._encode(record, arrays)
-        stored = dict(zip(chunks, self.store.location.read_many(list(chunks)), strict=True))
-        self.store.location.write_many({key: chunk for key, chunk in chunks.items() if stored[key] != chunk})
+        written = list(chunks) if arrays.keys() & record.shapes.keys() else []
+        stored = dict(zip(written, self.store.location.read_many(written), strict=True))
+        self.store.location.write_many({key: chunk for key, chunk in chunks.items() if stored.get(key) != chunk})
         if amended.checksums != record.checksums:
             self.save(amended)
 

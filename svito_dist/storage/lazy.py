@@ -24,10 +24,11 @@ def lazy_dataset(store: Store, manifest: Manifest, attrs: Mapping[str, Any], rea
     source = dask.delayed(_Source(read), name=f"{store.kind.name}-{token}", traverse=False)
     arrays: dict[str, Any] = store.read_whole(manifest)
     arrays["day"] = manifest.layout.dates.astype("datetime64[ns]")
-    variables = {}
+    variables, runs = {}, {run: da.arange(len(arrays["day"]), chunks=run) for run in (1, _VECTOR_DAYS)}
     for name, variable in store.kind.variables.items():
         if variable.daily:
-            arrays[name] = _lazy_array(variable, manifest.layout.shape(variable.dims), source, token)
+            days = runs[1 if len(variable.dims) > 2 else _VECTOR_DAYS]
+            arrays[name] = _lazy_array(variable, manifest.layout.shape(variable.dims), days, source, token)
         if name in arrays:
             variables[name] = xr.Variable(variable.dims, arrays[name], {"long_name": variable.meaning})
     dataset = xr.Dataset(variables, attrs=dict(attrs))
@@ -42,10 +43,8 @@ class _Source:
         self.read = read
 
 
-def _lazy_array(variable: Variable, shape: tuple[int, ...], source: Any, token: str) -> da.Array:
-    axis = variable.dims.index("day")
-    run = 1 if len(shape) > 2 else _VECTOR_DAYS
-    days = da.arange(shape[axis], chunks=run)
+def _lazy_array(variable: Variable, shape: tuple[int, ...], days: da.Array, source: Any, token: str) -> da.Array:
+    """`days` are the days' indices, in the chunks that the array gets."""
     others = {dim: size for dim, size in zip(variable.dims, shape, strict=True) if dim != "day"}
     return da.blockwise(
         _read_block,

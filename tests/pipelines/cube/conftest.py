@@ -2,6 +2,7 @@ import logging
 import pickle
 from collections import Counter
 
+import dask
 import pytest
 
 from svito_dist.engine.executor import InProcessExecutor, using
@@ -25,7 +26,7 @@ class Counting(InProcessExecutor):
 @pytest.fixture(autouse=True)
 def executor(caplog):
     caplog.set_level(logging.INFO, "svito_dist")
-    with using(executor := Counting()):
+    with using(executor := Counting()), dask.config.set(scheduler="synchronous"):
         yield executor
 
 
