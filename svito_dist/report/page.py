@@ -31,8 +31,10 @@ def write_report(directory: str | Path | Location) -> Location:
     results = open_results(folder)
     if folder.name == FOLDER:
         folder = folder.parent
-    (folder / "summary.csv").write_bytes(summary_csv(summarize(results)).encode())
-    report = folder / "report.html"
+    summary, report = folder / "summary.csv", folder / "report.html"
+    summary.sweep()
+    report.sweep()
+    summary.write_bytes(summary_csv(summarize(results)).encode())
     report.write_bytes(render_report(results).encode())
     return report
 

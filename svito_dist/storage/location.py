@@ -2,6 +2,7 @@
 
 import builtins
 import errno
+import glob
 import logging
 import os
 import re
@@ -176,8 +177,10 @@ class Location:
             log.warning("Temporary files are left behind. %s", error)
 
     def sweep(self) -> None:
-        """Remove the half-written files that a killed process left below this folder. S3 never has any."""
+        """Remove what a killed process left half-written of this file, or below this folder. S3 has none."""
         if self.is_local:
+            for path in glob.glob(f"{glob.escape(self.path)}.{'[0-9a-f]' * 12}{PARTIAL}"):
+                Location(path).remove()
             for folder, _, names in os.walk(self.path):
                 for name in names:
                     if name.endswith(PARTIAL):

@@ -17,6 +17,14 @@ def test_local_paths_become_absolute(tmp_path, monkeypatch):
     assert pickle.loads(pickle.dumps(expected)) == expected
 
 
+def test_sweeping_a_file_removes_its_own_half_written_copies_alone(tmp_path):
+    kept = ["a[1].html", "a[1].html.mine.partial", "b.0123456789ab.partial"]
+    for name in [*kept, "a[1].html.0123456789ab.partial"]:
+        (tmp_path / name).touch()
+    Location.of(tmp_path / "a[1].html").sweep()
+    assert Location.of(tmp_path).list() == kept
+
+
 def test_an_s3_address_survives_pathlib():
     assert str(Location.of(Path("s3://bucket/cube.zarr/")) / "root") == "s3://bucket/cube.zarr/root"
 
