@@ -120,8 +120,8 @@ def staged_days(folder: Location, spills: Sequence[Spill], days: Ints, codes: Ma
         yield Rows.join([next(stream) for held, stream in streams if day in held])
 
 
-def _fetch(file: Location, spill: Spill) -> list[np.ndarray]:
-    """The messages that the spill's index names, checked. Neighbours come in one request."""
+def _fetch(file: Location, spill: Spill) -> pa.Buffer:
+    """The messages that the spill's index names, checked and joined. Neighbours come in one request."""
     messages = []
     for run in np.split(spill.index, np.flatnonzero(spill.index[1:, 1] != spill.index[:-1, 2]) + 1):
         first = int(run[0, 1])
@@ -132,7 +132,7 @@ def _fetch(file: Location, spill: Spill) -> list[np.ndarray]:
         messages += [content[start - first : stop - first] for _, start, stop, _ in run.tolist()]
     if [crc(message) for message in messages] != spill.index[:, 3].tolist():
         raise damaged(file)
-    return messages
+    return pa.py_buffer(np.concatenate(messages))
 
 
 def damaged(file: Location) -> StoreError:
@@ -141,16 +141,12 @@ def damaged(file: Location) -> StoreError:
     return StoreError(f"The staged prices in {file} are damaged or gone. Run the same command again.")
 
 
-def _rows(messages: Sequence[np.ndarray], codes: Mapping[str, int]) -> Iterator[Rows]:
+def _rows(messages: pa.Buffer, codes: Mapping[str, int]) -> Iterator[Rows]:
     # Of Arrow's readers, only a stream's can be kept from unpacking each small batch on a pool of threads.
-    stream = pa.ipc.open_stream(
-        pa.py_buffer(np.concatenate(messages)), options=pa.ipc.IpcReadOptions(use_threads=False)
-    )
+    stream = pa.ipc.open_stream(messages, options=pa.ipc.IpcReadOptions(use_threads=False))
     # A spill may name assets that have no rows on the cube's days.
-    numbers, names = (
-        [codes.get(name, -1) for name in json.loads(stream.schema.metadata[b"assets"])],
-        stream.schema.names,
-    )
+    numbers = [codes.get(name, -1) for name in json.loads(stream.schema.metadata[b"assets"])]
+    names = stream.schema.names
     for batch in stream:
         columns = {name: column.to_numpy() for name, column in zip(names, batch.columns, strict=True)}
         yield Rows(**columns).renumbered(numbers)
